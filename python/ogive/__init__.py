@@ -1,0 +1,1 @@
+"""Binary, ordinal and generalized linear models with R's formulas and R's answers."""

@@ -1,0 +1,43 @@
+"""The library's errors and warnings."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+
+_PACKAGE_DIRECTORY = os.path.dirname(__file__) + os.sep
+
+
+class DataError(ValueError):
+    """The data cannot be used as given. The message names the column or rows and the remedy."""
+
+
+class FormulaError(ValueError):
+    """The formula cannot be read or evaluated. The message points at the place in its text."""
+
+
+class DataWarning(UserWarning):
+    """The data were used, but something about them is probably not what was meant."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The search stopped before it reached a maximum, or the maximum is barely determined."""
+
+
+class SeparationWarning(UserWarning):
+    """The likelihood has no finite maximum, because some terms predict the response perfectly."""
+
+
+class BoundaryWarning(UserWarning):
+    """The maximum lies on a bound of the parameters, where standard errors lose their meaning."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Issue a warning at the user's own line, however deep in the library it arises."""
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_DIRECTORY):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)
