@@ -40,4 +40,4 @@ def case(name):
 
 
 def _read_csv(path):
-    return pd.read_csv(path, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    return pd.read_csv(path, keep_default_na=False, na_values=[""])
