@@ -1,0 +1,273 @@
+"""`og.glm` against every peer that can fit the model, then its memory and its scaling."""
+
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy import optimize, stats
+
+import ogive as og
+from benchmarks.harness import (
+    Entry,
+    Options,
+    Outcome,
+    Peer,
+    Run,
+    compare,
+    format_seconds,
+    race,
+    timed,
+    timed_in_r,
+)
+
+ORDERS = ("C", "F")
+LATENT = {"logit": stats.logistic, "probit": stats.norm}
+TRUE_NU = 2.0
+
+GOSSET_IN_R = """
+gosset <- function(nu) structure(class = "link-glm", list(
+  name = "gosset", linkfun = function(mu) qt(mu, nu), linkinv = function(eta) pt(eta, nu),
+  mu.eta = function(eta) dt(eta, nu), valideta = function(eta) TRUE
+))
+fit_at <- function(nu) glm.fit(X, y, family = binomial(gosset(nu)))
+nu <- optimize(function(nu) fit_at(nu)$deviance, c(0.5, 10))$minimum
+c(fit_at(nu)$coefficients, nu)
+"""
+
+# The data come from files so that no temporary has raised the peak, and a small fit does the
+# imports. /proc is read because getrusage's peak is inherited from the parent process.
+MEMORY_PROBE = r"""
+import re, sys
+import numpy as np
+import ogive as og
+
+def resident(field):
+    return 1024 * int(re.search(field + r":\s*(\d+)", open("/proc/self/status").read())[1])
+
+X, y = np.load(sys.argv[1]), np.load(sys.argv[2])
+og.glm(X=X[:500], y=y[:500]).coef
+before = resident("VmRSS")
+og.glm(X=X, y=y).coef
+print(resident("VmHWM") - before)
+"""
+
+
+def simulate(n, p, latent):
+    """An intercept and normal covariates, with a linear predictor of variance about 1."""
+    rng = np.random.default_rng(1)
+    X = rng.standard_normal((n, p))
+    X[:, 0] = 1
+    beta = rng.standard_normal(p) / np.sqrt(p)
+    return X, (rng.random(n) < latent.cdf(X @ beta)).astype(float)
+
+
+def maximize(X, y, latent, start=None):
+    """Fisher scoring to the limit of rounding, for a symmetric latent distribution."""
+    beta = np.zeros(X.shape[1]) if start is None else start
+    for _ in range(100):
+        eta = X @ beta
+        density, lower, upper = latent.pdf(eta), latent.cdf(eta), latent.cdf(-eta)
+        score = X.T @ (density * np.where(y == 1, 1 / lower, -1 / upper))
+        step = np.linalg.solve((X.T * (density**2 / (lower * upper))) @ X, score)
+        beta = beta + step
+        if np.abs(step).max() < 1e-12:
+            return beta
+    raise RuntimeError("the reference fit did not converge")
+
+
+def maximize_gosset(X, y):
+    """The coefficients and nu, at the root of the profile score.
+
+    A search on the log-likelihood's values would find only half the digits.
+    """
+    start = maximize(X, y, stats.t(TRUE_NU))
+
+    def profile_score(nu):
+        margin = (2 * y - 1) * (X @ maximize(X, y, stats.t(nu), start))
+        h = 1e-3 * nu
+        near, far = (
+            stats.t.logcdf(margin, nu + shift) - stats.t.logcdf(margin, nu - shift)
+            for shift in (h, 2 * h)
+        )
+        return np.sum(8 * near - far) / (12 * h)
+
+    nu = optimize.brentq(profile_score, 0.5, 10, xtol=1e-11)
+    return np.append(maximize(X, y, stats.t(nu), start), nu)
+
+
+def statsmodels_glm(X, y, link, tolerance) -> Run:
+    import statsmodels.api as sm
+
+    family = sm.families.Binomial(getattr(sm.families.links, link.title())())
+    return timed(lambda: sm.GLM(y, X, family).fit(tol=tolerance).params)
+
+
+def statsmodels_discrete(X, y, link, tolerance) -> Run:
+    import statsmodels.api as sm
+
+    model = getattr(sm, link.title())
+    settings = {"tol": tolerance, "disp": False, "skip_hessian": True}
+    return timed(lambda: model(y, X, check_rank=False).fit(**settings).params)
+
+
+def glum(X, y, link, tolerance) -> Run:
+    from glum import GeneralizedLinearRegressor
+
+    settings = {"alpha": 0, "fit_intercept": False, "gradient_tol": tolerance}
+    model = partial(GeneralizedLinearRegressor, family="binomial", link=link, **settings)
+    return timed(lambda: model().fit(X, y).coef_)
+
+
+def scikit_learn(solver, X, y, link, tolerance) -> Run:
+    from sklearn.linear_model import LogisticRegression
+
+    settings = {"C": np.inf, "fit_intercept": False, "tol": tolerance, "max_iter": 1000}
+    return timed(lambda: LogisticRegression(solver=solver, **settings).fit(X, y).coef_)
+
+
+def rustystats(X, y, link, tolerance) -> Run:
+    # The array routine under its public interface, which takes only data frames.
+    from rustystats._rustystats import fit_glm_py
+
+    settings = {"link": link, "tol": tolerance, "skip_covariance": True}
+    return timed(lambda: fit_glm_py(y, X, "binomial", **settings).params)
+
+
+def r_glm_fit(X, y, link, tolerance) -> Run:
+    code = "glm.fit(X, y, family = binomial(to), control = list(epsilon = epsilon))$coefficients"
+    return timed_in_r(code, X=X, y=y, to=link, epsilon=tolerance)
+
+
+# Name, preparation, memory orders, and the links that it has.
+ARRAY_PEERS = (
+    ("statsmodels GLM", statsmodels_glm, ORDERS, ("logit", "probit")),
+    ("statsmodels Logit/Probit", statsmodels_discrete, ORDERS, ("logit", "probit")),
+    ("glum", glum, ORDERS, ("logit",)),
+    ("scikit-learn newton-cholesky", partial(scikit_learn, "newton-cholesky"), ORDERS, ("logit",)),
+    ("scikit-learn lbfgs", partial(scikit_learn, "lbfgs"), ORDERS, ("logit",)),
+    ("rustystats", rustystats, ("C",), ("logit",)),
+    ("R glm.fit", r_glm_fit, ("F",), ("logit", "probit")),
+)
+
+
+def ours(X, y, link) -> Run:
+    return timed(lambda: og.glm(X=X, y=y, link=link).coef)
+
+
+def arrays(link, n, p, target, options: Options) -> list[Outcome]:
+    n = options.rows(n)
+    X, y = simulate(n, p, LATENT[link])
+    laid_out = {order: np.asarray(X, order=order) for order in ORDERS}
+
+    def prepare(fit, order, tolerance):
+        return fit(laid_out[order], y, link, tolerance)
+
+    peers = [
+        Peer(name, partial(prepare, fit), orders)
+        for name, fit, orders, links in ARRAY_PEERS
+        if link in links
+    ]
+    calls = {
+        f"{link}, {n:,} x {p}; {order} order": ours(laid_out[order], y, link) for order in ORDERS
+    }
+    return compare(calls, peers, maximize(X, y, LATENT[link]), target, options)
+
+
+def mroz_by_formula(options: Options) -> list[Outcome]:
+    data = og.datasets.mroz()
+    columns = ["klt6", "kge6", "nwinc", "medu", "fedu", "hedu", "age", "exper"]
+    formula = f"inlf ~ {' + '.join(columns)}"
+    X = np.column_stack([np.ones(len(data)), data[columns]])
+
+    def glm(_, tolerance):
+        import statsmodels.api as sm
+
+        family = sm.families.Binomial()
+        return timed(lambda: sm.formula.glm(formula, data, family=family).fit(tol=tolerance).params)
+
+    def logit(_, tolerance):
+        import statsmodels.api as sm
+
+        return timed(lambda: sm.formula.logit(formula, data).fit(tol=tolerance, disp=False).params)
+
+    return compare(
+        {"logit, Mroz by formula": timed(lambda: og.glm(formula, data).coef)},
+        [Peer("statsmodels formula glm", glm), Peer("statsmodels formula logit", logit)],
+        maximize(X, data["inlf"].to_numpy(), stats.logistic),
+        5,
+        options,
+    )
+
+
+def gosset(options: Options) -> list[Outcome]:
+    n = 10_000 if options.quick else 100_000
+    X, y = simulate(n, 10, stats.t(TRUE_NU))
+
+    def fit():
+        result = og.glm(X=X, y=y, link="gosset")
+        return [*result.coef, result.link_params["nu"]]
+
+    # `optimize` compares values, so no tolerance makes it accurate; its defaults favour it.
+    peer = Peer(
+        "R optimize over glm.fit", lambda *_: timed_in_r(GOSSET_IN_R, X=X, y=y), tuned=False
+    )
+    work = f"Gosset with nu estimated, {n:,} x 10"
+    return compare({work: timed(fit)}, [peer], maximize_gosset(X, y), 100, options)
+
+
+def memory(options: Options) -> list[Outcome]:
+    n = options.rows(1_000_000)
+    work, target = f"peak memory beyond the input, logit, {n:,} x 20", "under 25%"
+    if sys.platform != "linux":
+        return [Outcome(work, "measured on Linux only", "", "", target, None)]
+    X, y = simulate(n, 20, stats.logistic)
+    outcomes = []
+    for order in ORDERS:
+        with tempfile.TemporaryDirectory() as folder:
+            files = [Path(folder, "X.npy"), Path(folder, "y.npy")]
+            np.save(files[0], np.asarray(X, order=order))
+            np.save(files[1], y)
+            growth = int(subprocess.check_output([sys.executable, "-c", MEMORY_PROBE, *files]))
+        outcomes.append(
+            Outcome(
+                work=f"{work}; {order} order",
+                ours=f"{growth / 1e6:.1f} MB",
+                against=f"X, {X.nbytes / 1e6:.0f} MB",
+                result=f"{growth / X.nbytes:.1%}",
+                target=target,
+                met=growth < X.nbytes / 4,
+            )
+        )
+    return outcomes
+
+
+def scaling(options: Options) -> list[Outcome]:
+    n = options.rows(1_000_000)
+    X, y = simulate(n, 20, stats.logistic)
+    small, large = (Entry("ogive", ours(X[:rows], y[:rows], "logit")) for rows in (n // 10, n))
+    race([small, large], None, options)
+    return [
+        Outcome(
+            work=f"ten times the rows, logit, {n:,} x 20",
+            ours=format_seconds(large.seconds),
+            against=f"{n // 10:,} rows, {format_seconds(small.seconds)}",
+            result=f"{large.seconds / small.seconds:.1f}x",
+            target="at most 12x",
+            met=large.seconds <= 12 * small.seconds,
+        )
+    ]
+
+
+ROWS = {
+    "logit-tall": partial(arrays, "logit", 1_000_000, 20, 8),
+    "probit-tall": partial(arrays, "probit", 1_000_000, 20, 10),
+    "logit-wide": partial(arrays, "logit", 100_000, 200, 3),
+    "logit-small": partial(arrays, "logit", 500, 5, 5),
+    "mroz-formula": mroz_by_formula,
+    "gosset": gosset,
+    "memory": memory,
+    "scaling": scaling,
+}

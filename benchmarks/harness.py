@@ -1,0 +1,268 @@
+"""Tunes each peer to the accuracy asked for, times everyone in turn, and prints the table."""
+
+import functools
+import importlib.metadata
+import math
+import os
+import platform
+import re
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pytest
+import threadpoolctl
+
+from r_compat.session import RSession
+
+ACCURACY = 1e-8
+# Loosest first. Some peers bound the absolute change in deviance, for which 1e3 can be enough.
+TOLERANCES = tuple(10.0**power for power in range(3, -15, -1))
+# BLAS workers spin for a while after a call, and would take cores from the next contestant.
+PAUSE_SECONDS = 0.3
+TURN_SECONDS = 0.25
+BUDGET_SECONDS = 10.0
+ROUNDS = 7
+VERSIONS = ("ogive", "numpy", "pandas", "statsmodels", "glum", "scikit-learn", "rustystats")
+
+# One whole call: its seconds and its estimates.
+Run = Callable[[], tuple[float, np.ndarray]]
+
+
+class Unavailable(Exception):
+    """A peer cannot be run on this machine."""
+
+
+@dataclass(frozen=True)
+class Options:
+    quick: bool
+
+    def rows(self, full: int) -> int:
+        return min(full, max(full // 50, 2_000)) if self.quick else full
+
+
+@dataclass(frozen=True)
+class Peer:
+    """`prepare(layout, tolerance)` does, untimed, whatever precedes the call.
+
+    A peer that is not `tuned` runs at its defaults, and counts whatever its accuracy.
+    """
+
+    name: str
+    prepare: Callable[[str, float | None], Run]
+    layouts: Sequence[str] = ("",)
+    tuned: bool = True
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One line of the table, and the evidence that is printed under it."""
+
+    work: str
+    ours: str
+    against: str
+    result: str
+    target: str
+    met: bool | None
+    accurate: bool = True
+    details: Sequence[Sequence[str]] = ()
+
+
+@dataclass
+class Entry:
+    """A contestant at its settings, and what has been measured of it."""
+
+    name: str
+    run: Run
+    settings: str = ""
+    exempt: bool = False
+    times: list[float] = field(default_factory=list)
+    error: float = 0.0
+
+    @property
+    def seconds(self) -> float:
+        return min(self.times)
+
+    @property
+    def counts(self) -> bool:
+        return self.exempt or self.error <= ACCURACY
+
+    def measure(self, optimum: np.ndarray | None) -> "Entry":
+        seconds, estimates = self.run()
+        self.times.append(seconds)
+        if optimum is not None:
+            errors = np.abs(estimates - optimum) / np.maximum(1, np.abs(optimum))
+            self.error = max(self.error, np.nan_to_num(errors, nan=np.inf).max())
+        return self
+
+
+def timed(call: Callable[[], object]) -> Run:
+    def run() -> tuple[float, np.ndarray]:
+        start = time.perf_counter()
+        estimates = call()
+        return time.perf_counter() - start, np.asarray(estimates, dtype=float).ravel()
+
+    return run
+
+
+@functools.cache
+def r_session() -> RSession:
+    try:
+        return RSession()
+    except (pytest.skip.Exception, pytest.fail.Exception) as reason:
+        raise Unavailable(str(reason)) from None
+
+
+def timed_in_r(code: str, **objects: object) -> Run:
+    """Time `code` by R's own clock, so that passing the data is not charged to R."""
+    r = r_session()
+    held = r("environment()", **objects)
+
+    def run() -> tuple[float, np.ndarray]:
+        seconds, estimates = r(
+            """call <- parse(text = code)
+            start <- Sys.time()
+            estimates <- eval(call, held)
+            list(as.double(Sys.time() - start, units = "secs"), estimates)""",
+            code=code,
+            held=held,
+        )
+        return seconds, np.atleast_1d(estimates)
+
+    return run
+
+
+def tune(peer: Peer, optimum: np.ndarray) -> list[Entry]:
+    """The peer in each layout at the loosest tolerance that is accurate, or else at its closest."""
+    if not peer.tuned:
+        return [Entry(peer.name, peer.prepare(peer.layouts[0], None), "defaults", exempt=True)]
+
+    def entry(layout: str, tolerance: float) -> Entry:
+        settings = f"tolerance {tolerance:.0e}" + (f", {layout} order" if layout else "")
+        return Entry(peer.name, peer.prepare(layout, tolerance), settings)
+
+    errors = {}
+    low, high = 0, len(TOLERANCES)
+    while low < high:
+        middle = (low + high) // 2
+        errors[middle] = entry(peer.layouts[0], TOLERANCES[middle]).measure(optimum).error
+        low, high = (low, middle) if errors[middle] <= ACCURACY else (middle + 1, high)
+    best = low if low < len(TOLERANCES) else min(errors, key=errors.__getitem__)
+    return [entry(layout, TOLERANCES[best]) for layout in peer.layouts]
+
+
+def race(entries: Sequence[Entry], optimum: np.ndarray | None, options: Options) -> None:
+    """Give the entries turns in rotation, so that a drift in the machine's speed hits all alike."""
+    for _ in range(1 if options.quick else ROUNDS):
+        for entry in entries:
+            if sum(entry.times) > BUDGET_SECONDS:
+                continue
+            time.sleep(0 if options.quick else PAUSE_SECONDS)
+            end = time.perf_counter() + (0 if options.quick else TURN_SECONDS)
+            entry.measure(optimum)
+            while time.perf_counter() < end:
+                entry.measure(optimum)
+
+
+def compare(
+    ours: dict[str, Run],
+    peers: Sequence[Peer],
+    optimum: np.ndarray,
+    target: float,
+    options: Options,
+) -> list[Outcome]:
+    """One outcome for each of our calls, against the fastest peer that is accurate."""
+    mine = [Entry("ogive", run, work) for work, run in ours.items()]
+    theirs, absent = [], []
+    with warnings.catch_warnings():
+        # Peers complain about the extreme tolerances that tuning tries.
+        warnings.simplefilter("ignore")
+        for peer in peers:
+            try:
+                theirs.append(tune(peer, optimum))
+            except (ImportError, Unavailable) as reason:
+                absent.append((peer.name, "", "", f"not run: {reason}"))
+        race([*mine, *(entry for layouts in theirs for entry in layouts)], optimum, options)
+
+    best = [min(layouts, key=lambda e: (not e.counts, e.seconds)) for layouts in theirs]
+    best.sort(key=lambda entry: entry.seconds)
+    fastest = next((entry for entry in best if entry.counts), None)
+    details = [*map(_describe, [*mine, *best]), *absent]
+    return [
+        Outcome(
+            work=entry.settings,
+            ours=format_seconds(entry.seconds),
+            against=f"{fastest.name}, {format_seconds(fastest.seconds)}" if fastest else "no peer",
+            result=f"{fastest.seconds / entry.seconds:.1f}x" if fastest else "",
+            target=f"at least {target:g}x",
+            met=fastest.seconds >= target * entry.seconds if fastest else None,
+            accurate=entry.counts,
+            details=details if entry is mine[-1] else (),
+        )
+        for entry in mine
+    ]
+
+
+def _describe(entry: Entry) -> tuple[str, ...]:
+    note = "" if entry.error <= ACCURACY else f"; does not reach {ACCURACY:.0e}"
+    return entry.name, format_seconds(entry.seconds), f"{entry.error:.1e}", entry.settings + note
+
+
+def format_seconds(seconds: float) -> str:
+    value, unit = (seconds, "s") if seconds >= 1 else (seconds * 1e3, "ms")
+    return f"{value:.{max(0, 2 - math.floor(math.log10(value)))}f} {unit}"
+
+
+def print_table(outcomes: Sequence[Outcome], judged: bool) -> None:
+    def verdict(outcome: Outcome) -> str:
+        if not outcome.accurate:
+            return "INACCURATE"
+        if not judged or outcome.met is None:
+            return "not judged"
+        return "met" if outcome.met else "MISSED"
+
+    _print_markdown(
+        ("Work", "ogive", "Against", "Result", "Target", "Verdict"),
+        [(o.work, o.ours, o.against, o.result, o.target, verdict(o)) for o in outcomes],
+    )
+    print("\nTimes are the best of repeated whole calls. Error is the largest distance of an")
+    print("estimate from the optimum, relative where the estimate exceeds 1.")
+    for outcome in outcomes:
+        if outcome.details:
+            print(f"\n**{outcome.work.split(';')[0]}**\n")
+            _print_markdown(("Library", "Time", "Error", "Settings"), outcome.details)
+
+
+def _print_markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    for cells in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(cells)} |")
+
+
+def describe_machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    blas = {
+        f"{pool['internal_api']} {pool['version']} ({pool.get('architecture', 'default')} kernels)"
+        for pool in threadpoolctl.threadpool_info()
+        if pool["user_api"] == "blas"
+    }
+    software = [f"Python {platform.python_version()}"]
+    software += [
+        f"{found.name} {found.version}"
+        for name in VERSIONS
+        for found in importlib.metadata.distributions(name=name)
+    ]
+    if r_session.cache_info().currsize:
+        software.append(f"R {r_session()('format(getRversion())')[0]}")
+    software += sorted(blas)
+    software += [
+        f"{name}={value}"
+        for name, value in os.environ.items()
+        if name.startswith(("OGIVE_", "OMP_", "OPENBLAS_"))
+    ]
+    processor = model[1] if model else platform.machine()
+    return f"{processor}, {cores} cores, {platform.system()}. {', '.join(software)}."
