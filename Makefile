@@ -1,0 +1,84 @@
+# Every target sets up what it needs, in .venv and build/.
+
+PYTHON ?= python3
+PYTEST_ARGS ?= -n 2
+BENCH_ARGS ?=
+
+VENV := .venv
+# The linters live apart, so that their pinned libraries do not decide what the tests run on.
+LINT_VENV := build/lint
+BUILD_DIR := build/editable
+
+CPP_SOURCES := $(sort $(shell find cpp -type f))
+CPP_CODE := $(filter %.cpp %.hpp %.h,$(CPP_SOURCES))
+PYTHON_SOURCES := $(sort $(shell find python -name '*.py'))
+BUILD_INPUTS := CMakeLists.txt $(CPP_SOURCES) build/source-list $(VENV)/build-tools
+
+PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
+INSTALL := $(PIP) --no-build-isolation --config-settings=build-dir=$(BUILD_DIR) --editable .
+
+.PHONY: demo install test lint format bench r clean always
+.NOTPARALLEL:
+
+demo: install
+	$(VENV)/bin/python examples/quickstart.py
+
+install: $(VENV)/installed
+
+test: install $(VENV)/group-test r
+	$(VENV)/bin/python -m pytest $(PYTEST_ARGS)
+
+lint: $(LINT_VENV)/tools $(VENV)/installed-strictly
+	$(LINT_VENV)/bin/ruff check
+	$(LINT_VENV)/bin/ruff format --check
+	$(LINT_VENV)/bin/mypy
+	$(LINT_VENV)/bin/clang-format --dry-run -Werror $(CPP_CODE)
+
+format: $(LINT_VENV)/tools
+	$(LINT_VENV)/bin/ruff check --fix-only
+	$(LINT_VENV)/bin/ruff format
+	$(LINT_VENV)/bin/clang-format -i $(CPP_CODE)
+
+bench: install $(VENV)/group-test $(VENV)/group-bench r
+	$(VENV)/bin/python -m benchmarks $(BENCH_ARGS)
+
+r: $(VENV)/created
+	@scripts/install_r.sh || echo "Checks that need a missing R package will be skipped."
+	@scripts/install_rpy2.sh $(VENV)/bin/python || echo "Without rpy2 the R checks will be skipped."
+
+clean:
+	rm -rf $(VENV) build
+
+$(VENV)/created $(LINT_VENV)/created:
+	scripts/create_venv.sh $(PYTHON) $(@D)
+	@touch $@
+
+$(LINT_VENV)/tools: pyproject.toml $(LINT_VENV)/created
+	$(LINT_VENV)/bin/python -m pip install --quiet --disable-pip-version-check --group lint
+	@touch $@
+
+$(VENV)/group-%: pyproject.toml $(VENV)/created
+	$(PIP) --group $*
+	@touch $@
+
+# An isolated build would move the headers on every run, and so recompile everything.
+$(VENV)/build-tools: pyproject.toml $(VENV)/created
+	$(VENV)/bin/python -c "import tomllib; project = tomllib.load(open('$<', 'rb')); \
+	  print(*project['build-system']['requires'], sep='\n')" > $@.txt
+	$(PIP) --requirement $@.txt cmake ninja
+	@touch $@
+
+# Changes only when a source file is added, renamed or removed.
+build/source-list: always
+	@mkdir -p $(@D)
+	@echo $(CPP_SOURCES) $(PYTHON_SOURCES) | cmp -s - $@ || echo $(CPP_SOURCES) $(PYTHON_SOURCES) > $@
+
+$(VENV)/installed: $(BUILD_INPUTS)
+	@echo "Compiling the C++ core; the first time takes a few minutes."
+	$(INSTALL)
+	@touch $@
+
+# CMake remembers the option, so moving between `lint` and `test` recompiles nothing.
+$(VENV)/installed-strictly: $(BUILD_INPUTS)
+	$(INSTALL) --config-settings=cmake.define.OGIVE_WERROR=ON
+	@touch $@ $(VENV)/installed
