@@ -1,0 +1,357 @@
+"""Designs given as arrays. X is used as it is: never copied if it is float64, and never scanned."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from ogive._types import Floats, Ints
+from ogive.errors import DataError
+from ogive.formula.columns import is_scalar, library_of, read_column
+from ogive.formula.design import (
+    Design,
+    Response,
+    check_weights,
+    make_response,
+    nothing_left_error,
+    read_extras,
+)
+from ogive.formula.evaluate import infinite_error
+from ogive.formula.frames import Frame, index_of, open_frame
+from ogive.formula.layout import Term
+from ogive.formula.memory import fits_in_memory, too_large_error
+from ogive.formula.messages import describe_values, quote
+from ogive.formula.scope import Functions
+from ogive.formula.screening import not_numbers_error, screen_factor
+from ogive.formula.spec import DesignSpec, Variable, code_response
+from ogive.formula.values import Basis, Column, Factor, Rows, all_finite, numbers_of
+
+_FLOAT = np.dtype(np.float64)
+_BLOCK = 1 << 18  # cells looked at in one step of a scan
+
+
+@lru_cache(maxsize=16)
+def _default_names(count: int) -> tuple[str, ...]:
+    return tuple(f"x{j + 1}" for j in range(count))
+
+
+def _is_table(values: Any) -> bool:
+    return isinstance(values, Mapping) or (
+        hasattr(values, "columns") and not isinstance(values, np.ndarray)
+    )
+
+
+def _allocate(n_rows: int, width: int, what: str) -> Floats:
+    if not fits_in_memory(n_rows * width):
+        title = f"A float64 copy of {what}, {n_rows:,} by {width:,},"
+        raise too_large_error(title, n_rows * width, "Use fewer rows or columns.")
+    return np.empty((n_rows, width), order="F")
+
+
+def _numeric(column: Column, name: str, what: str, frame: Frame) -> Any:
+    if isinstance(column, Factor):
+        error = not_numbers_error(column, name, what, frame.describe)
+        raise DataError(f"{error} A formula turns text and categories into columns.")
+    return numbers_of(column)
+
+
+def _from_table(frame: Frame, names: Sequence[str], what: str) -> Floats:
+    frame.settle_length(names)
+    matrix = _allocate(frame.n_rows, len(names), what)
+    for j, name in enumerate(names):
+        matrix[:, j] = _numeric(frame.read(name), name, what, frame)
+    return matrix
+
+
+def _from_array(values: Any, what: str) -> Floats:
+    """Anything without column names, as float64 with one or two dimensions."""
+    if library_of(values) == "scipy":
+        raise DataError(f"{what} is a sparse matrix, which is not supported. Pass .toarray().")
+    if is_scalar(values):
+        raise DataError(f"{what} must be an array or a DataFrame, not {type(values).__name__}.")
+    try:
+        array = values if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
+    except ValueError:
+        raise DataError(f"The rows of {what} differ in length.") from None
+    if array.ndim not in (1, 2):
+        raise DataError(f"{what} must have one or two dimensions, but has shape {array.shape}.")
+    plain = type(array) is np.ndarray
+    if plain and array.dtype == _FLOAT and array.flags.aligned:
+        return array
+    source = array[:, None] if array.ndim == 1 else array
+    matrix = _allocate(source.shape[0], source.shape[1], what)
+    if plain and array.dtype.kind in "fiub":
+        matrix[...] = source
+    else:
+        rows = Frame(None, (), len(source))
+        for j, name in enumerate(_default_names(source.shape[1])):
+            column = read_column(source[:, j], f"Column {quote(name)} of {what}")
+            matrix[:, j] = _numeric(column, name, what, rows)
+    return matrix[:, 0] if array.ndim == 1 else matrix
+
+
+def _read_matrix(X: Any) -> tuple[Floats, tuple[str, ...] | None, Frame]:
+    """The matrix, the names of its columns if it has any, and its rows' labels."""
+    if type(X) is not np.ndarray and _is_table(X):
+        frame = open_frame(X).snapshot()
+        names = tuple(frame.names)
+        if len(frame.positions) < len(names):
+            repeated = [name for name, count in Counter(names).items() if count > 1]
+            raise DataError(f"X has several columns named {describe_values(repeated)}.")
+        if frame.index is not None and names and all(dtype == _FLOAT for dtype in X.dtypes):
+            matrix = X.to_numpy()
+        else:
+            matrix = _from_table(frame, names, "X")
+        # The column numbers that pandas gives a bare array are not names.
+        numbered = frame.index is not None and X.columns.dtype.kind == "i"
+        unnamed = numbered and names == tuple(map(str, range(len(names))))
+        return matrix, None if unnamed else names, frame
+    usable = type(X) is np.ndarray and X.ndim == 2 and X.dtype == _FLOAT and X.flags.aligned
+    matrix = X if usable else _from_array(X, "X")
+    name = None if usable else getattr(X, "name", None)
+    frame = Frame(None, (), len(matrix), None if usable else index_of(X))
+    if matrix.ndim == 1:
+        return matrix[:, None], (name,) if name and isinstance(name, str) else None, frame
+    return matrix, None, frame
+
+
+def _read_response(y: Any, frame: Frame) -> Rows:
+    nested = isinstance(y, list | tuple) and len(y) > 0 and not is_scalar(y[0])
+    if type(y) is not np.ndarray and _is_table(y):
+        table = open_frame(y)
+        table.settle_length(table.names)
+        frame.aligned(y.iloc[:, 0] if table.index is not None else range(table.n_rows), "y")
+        if len(table.names) == 1:
+            return table.read(table.names[0])
+        return Basis.numbered(_from_table(table, table.names, "y"))
+    if (nested and len(y[0]) > 1) or (getattr(y, "ndim", 1) == 2 and y.shape[1] > 1):
+        matrix = _from_array(y, "y")
+        frame.aligned(matrix[:, 0], "y")
+        return Basis.numbered(matrix)
+    return frame.aligned(y, "y")
+
+
+class ArraySpec(DesignSpec, kind="arrays"):
+    """See `DesignSpec`. Each column is a variable and a term."""
+
+    formula = None
+
+    def __init__(
+        self,
+        names: tuple[str, ...],
+        named: bool,
+        needs_offset: bool,
+        response_levels: tuple[str, ...] | None,
+        intercept: Floats | bool,
+    ) -> None:
+        self.names = names
+        self.named = named
+        self.needs_offset = needs_offset
+        self.response_levels = response_levels
+        self._intercept = intercept  # the matrix, until the question is asked
+
+    def __repr__(self) -> str:
+        return f"<DesignSpec of arrays: {len(self.names)} columns>"
+
+    @property
+    def has_intercept(self) -> bool:
+        if not isinstance(X := self._intercept, bool):
+            self._intercept = X = _has_constant_column(X)
+        return X
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        return tuple(
+            Term(name, range(j, j + 1), (name,), frozenset([name]))
+            for j, name in enumerate(self.names)
+        )
+
+    @cached_property
+    def variables(self) -> Mapping[str, Variable]:
+        return {name: Variable(name) for name in self.names}
+
+    def matrix(
+        self, newdata: Any, *, terms: Sequence[int] | None = None
+    ) -> tuple[Floats, Floats | None]:
+        names = self.names if terms is None else [self.names[j] for j in terms]
+        labelled_row = hasattr(newdata, "iloc") and newdata.ndim == 1 and len(self.names) > 1
+        by_name = self.named and (_is_table(newdata) or labelled_row)
+        if isinstance(newdata, Mapping) or by_name:
+            frame = open_frame(newdata, recycle=True)
+            X = _from_table(frame, names, "X")
+        else:
+            X, _, frame = _read_matrix(newdata)
+            if np.ndim(newdata) == 1 and len(X) == len(self.names) > 1:
+                X, frame = X.T, Frame(None, (), 1)
+            if X.shape[1] != len(self.names):
+                raise DataError(
+                    f"The new X has {X.shape[1]:,} columns, but the model was fitted with "
+                    f"{len(self.names):,}."
+                )
+            X = X if terms is None else X[:, list(terms)]
+        incomplete = _incomplete_rows(X, names, frame, None)
+        return (np.where(incomplete[:, None], np.nan, X) if incomplete.any() else X), None
+
+    def response(self, newdata: Any) -> Floats:
+        """`newdata` is the new y itself."""
+        frame = Frame(None, (), 1 if is_scalar(newdata) else len(newdata))
+        return code_response(_read_response(newdata, frame), "y", self.response_levels, frame)
+
+    def to_dict(self) -> dict[str, Any]:
+        levels = self.response_levels
+        return {
+            "kind": "arrays",
+            "names": list(self.names),
+            "named": self.named,
+            "needs_offset": self.needs_offset,
+            "response_levels": None if levels is None else list(levels),
+            "has_intercept": self.has_intercept,
+        }
+
+    @classmethod
+    def _restore(cls, data: Mapping[str, Any], functions: Functions) -> ArraySpec:
+        levels = data["response_levels"]
+        return cls(
+            tuple(map(str, data["names"])),
+            bool(data["named"]),
+            bool(data["needs_offset"]),
+            None if levels is None else tuple(levels),
+            bool(data["has_intercept"]),
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DesignSpec.from_dict, (self.to_dict(),)
+
+
+def _has_constant_column(X: Floats) -> bool:
+    first = X[0]
+    candidates = np.flatnonzero((X[:16] == first).all(axis=0) & (first != 0))
+    return any((X[:, j] == first[j]).all() for j in candidates)
+
+
+def _incomplete_rows(
+    X: Floats, names: Sequence[str], frame: Frame, kept: Ints | None, also: Any = False
+) -> Any:
+    """The rows with NaN, or marked by `also`. Infinities in the other rows are an error."""
+    step = _BLOCK // max(X.shape[1], 1) + 1
+    doubtful = np.zeros(len(X), dtype=bool)
+    for start in range(0, len(X), step):
+        if not all_finite(block := X[start : start + step]):
+            doubtful[start : start + step] = ~np.isfinite(block).all(axis=1)
+    incomplete = np.zeros(len(X), dtype=bool) | also
+    if not doubtful.any():
+        return incomplete
+    rows = np.flatnonzero(doubtful)
+    for column in X.T:
+        incomplete[rows] |= np.isnan(column[rows])
+    if (infinite := doubtful & ~incomplete).any():
+        j = int(np.isinf(X[np.argmax(infinite)]).argmax())
+        where = frame.describe(infinite & np.isinf(X[:, j]), kept)
+        raise infinite_error(f"Column {quote(names[j])} of X", where)
+    return incomplete
+
+
+def design_from_arrays(X: Any, y: Any = None, *, extras: Mapping[str, Any] | None = None) -> Design:
+    """A design that uses X as it is, without adding an intercept.
+
+    X is not searched for NaN or infinities: call `drop_incomplete` if it turns out to have any.
+    That is done here if y or an extra has some.
+
+    Parameters
+    ----------
+    X : array or DataFrame
+        One dimension means one column. Columns without names are called "x1", "x2", ...
+    y : array, Series or list, optional
+        Numbers, booleans, text or categories; or two columns of numbers.
+    extras : mapping, optional
+        As for `build_design`.
+    """
+    matrix, names, frame = _read_matrix(X)
+    if not matrix.size:
+        raise DataError(f"X has no {'columns' if len(matrix) else 'rows'}.")
+    response, clean = None, True
+    if y is not None:
+        usable = type(y) is np.ndarray and y.dtype == _FLOAT and y.shape == matrix.shape[:1]
+        if usable:
+            response = Response("y", y)
+        else:
+            value = _read_response(y, frame)
+            name = getattr(y, "name", None)
+            name = name if name and isinstance(name, str) else "y"
+            if isinstance(value, Factor):
+                screen_factor(value.without_unused(), name, frame.describe, response=True)
+            response = make_response(name, value, copy=False)
+        clean = all_finite(response.values)
+    arguments = {}
+    for argument, value in (extras or {}).items():
+        if isinstance(value, str):
+            raise DataError(f"With X and y, {argument} must be an array, not a column's name.")
+        if value is not None:
+            arguments.update(read_extras(frame, {argument: value}))
+            clean = clean and all_finite(arguments[argument])
+    spec = ArraySpec(
+        names or _default_names(matrix.shape[1]),
+        names is not None,
+        "offset" in arguments,
+        None if response is None else response.levels,
+        matrix,
+    )
+    design = Design(matrix, response, arguments.get("offset"), arguments, spec, None, frame)
+    if not clean:
+        design = drop_incomplete(design)
+    if arguments:
+        check_weights(design.extras, frame, design.kept)
+    return design
+
+
+def _response_on(response: Response, rows: Ints) -> Response:
+    values = response.values[rows]
+    if response.levels is None or response.kind == "bool":
+        return replace(response, values=values)
+    subset = make_response("", Factor(values.astype(np.intp), response.levels), copy=False)
+    unused = response.unused_levels + subset.unused_levels
+    return replace(response, values=subset.values, levels=subset.levels, unused_levels=unused)
+
+
+def drop_incomplete(design: Design) -> Design:
+    """The design without its rows that have NaN in X, y or an extra; itself if there are none.
+
+    Raises
+    ------
+    DataError
+        For infinities in the remaining rows, or if no row remains.
+    """
+    X, frame, spec, response = design.X, design._frame, design.spec, design.response
+    others = {name: values[:, None] for name, values in design.extras.items()}
+    if response is not None:
+        others[response.name] = response.values.reshape(len(X), -1)
+    missing = {name: np.isnan(values).any(axis=1) for name, values in others.items()}
+    also = np.any(list(missing.values()), axis=0)
+    incomplete = _incomplete_rows(X, design.names, frame, design.kept, also)
+    for name, values in others.items():
+        if (infinite := np.isinf(values).any(axis=1) & ~incomplete).any():
+            raise infinite_error(name, design.describe_rows(infinite))
+    if not incomplete.any():
+        return design
+    if not isinstance(spec, ArraySpec):
+        # A formula's variables are all finite, so NaN can only be an overflow times zero.
+        where = design.describe_rows(incomplete)
+        raise DataError(f"A product of variables overflows in {where}. Rescale them.")
+    if incomplete.all():
+        missing |= {name: np.isnan(column) for name, column in zip(design.names, X.T, strict=True)}
+        raise nothing_left_error({k: int(v.sum()) for k, v in missing.items()}, len(X))
+    rows = np.flatnonzero(~incomplete)
+    if not fits_in_memory(cells := len(rows) * X.shape[1]):
+        raise too_large_error("A copy of the complete rows of X", cells, "Use fewer rows.")
+    X = X[rows]
+    response = None if response is None else _response_on(response, rows)
+    extras = {name: values[rows] for name, values in design.extras.items()}
+    levels = None if response is None else response.levels
+    spec = ArraySpec(spec.names, spec.named, spec.needs_offset, levels, X)
+    kept = rows if design.kept is None else design.kept[rows]
+    return Design(X, response, extras.get("offset"), extras, spec, kept, frame)

@@ -1,0 +1,199 @@
+"""Which columns each term has, what they are called, and how they are written."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Container, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ogive._types import Floats, Ints
+from ogive.formula.contrasts import Contrast
+from ogive.formula.memory import fits_in_memory, too_large_error
+from ogive.formula.messages import quote
+from ogive.formula.terms import Plan
+from ogive.formula.values import Basis, Factor, Rows, numbers_of
+
+INTERCEPT = "(Intercept)"
+
+
+class Term(NamedTuple):
+    """A term of the model. The intercept of a formula is not one.
+
+    Attributes
+    ----------
+    label : str
+        R's name for it, such as ``"log(x):g"``.
+    columns : range
+        Its columns in the matrix.
+    variables : tuple of str
+        The columns of the data that it uses.
+    factors : frozenset of str
+        The expressions whose product it is. A term is marginal to another if its factors are a
+        proper subset of the other's.
+    """
+
+    label: str
+    columns: range
+    variables: tuple[str, ...]
+    factors: frozenset[str]
+
+
+class Coding(NamedTuple):
+    """How an expression becomes columns: a factor by `contrast`, numbers as they are."""
+
+    levels: tuple[str, ...] = ()
+    contrast: Contrast | None = None
+    suffixes: tuple[str, ...] = ("",)
+
+    def width(self, contrasted: bool) -> int:
+        """The number of columns; a factor that is not `contrasted` has one for every level."""
+        if self.contrast is None:
+            return len(self.suffixes)
+        return self.contrast.width(self.levels) if contrasted else len(self.levels)
+
+    def column_suffixes(self, contrasted: bool) -> Sequence[str]:
+        """What follows the expression in each column's name."""
+        if self.contrast is None:
+            return self.suffixes
+        return self.contrast.column_suffixes(self.levels) if contrasted else self.levels
+
+
+NUMBER = Coding()
+
+
+class Part(NamedTuple):
+    """One expression within one term."""
+
+    label: str
+    coding: Coding
+    contrasted: bool
+
+
+class Layout(NamedTuple):
+    """The columns of a design, and the parts of each term."""
+
+    names: tuple[str, ...]
+    terms: tuple[Term, ...]
+    parts: tuple[tuple[Part, ...], ...]
+
+
+def _parts(plan: Plan, codings: Mapping[str, Coding]) -> list[tuple[Part, ...]]:
+    # Without an intercept, R gives the first factor that it meets a column for every level.
+    owes_intercept = not plan.has_intercept
+    terms = []
+    for term in plan.terms:
+        parts = []
+        for label, has_margin in zip(term.expressions, term.has_margin, strict=True):
+            coding = codings[label]
+            parts.append(Part(label, coding, has_margin and not owes_intercept))
+            owes_intercept = owes_intercept and coding.contrast is None
+        terms.append(tuple(parts))
+    return terms
+
+
+def make_layout(
+    plan: Plan, codings: Mapping[str, Coding], columns_used: Container[str], n_rows: int
+) -> Layout:
+    """Lay out the columns, unless `n_rows` of them and their cross-products would not fit."""
+    parts = _parts(plan, codings)
+    widths = [math.prod([p.coding.width(p.contrasted) for p in term]) for term in parts]
+    total = plan.has_intercept + sum(widths)
+    if not fits_in_memory(cells := (n_rows + 2 * total) * total):
+        widest = plan.terms[widths.index(max(widths))].label if widths else INTERCEPT
+        count = f"{total:,}" if total < 10**18 else "more than 10^18"
+        raise too_large_error(
+            f"A design of {n_rows:,} rows and {count} columns, with its cross-products,",
+            cells,
+            f"The term with the most columns is {quote(widest)}: leave it out or merge levels.",
+        )
+    names = [INTERCEPT] if plan.has_intercept else []
+    terms = []
+    for term, its_parts, width in zip(plan.terms, parts, widths, strict=True):
+        columns = range(len(names), len(names) + width)
+        variables = tuple(name for name in term.names if name in columns_used)
+        terms.append(Term(term.label, columns, variables, frozenset(term.expressions)))
+        pieces = [
+            [label + suffix for suffix in coding.column_suffixes(contrasted)]
+            for label, coding, contrasted in reversed(its_parts)
+        ]
+        names += (":".join(reversed(cell)) for cell in product(*pieces))
+    return Layout(tuple(names), tuple(terms), tuple(parts))
+
+
+def write_term(
+    block: Floats, parts: Sequence[Part], values: Mapping[str, Rows], rows: Ints | None
+) -> None:
+    """Write a term into `block`, its zeroed columns in Fortran order, from these rows of `values`.
+
+    The first part varies fastest. Factors coded by indicators only choose the column that a row
+    is written to, so a factor costs the same however many levels it has.
+    """
+    n_rows = len(block)
+    dense: list[tuple[int, NDArray[Any], Ints | None]] = []  # stride, columns, their rows
+    chosen: Ints | None = None
+    stride = 1
+    for label, coding, contrasted in parts:
+        value = values[label]
+        if isinstance(value, Factor):
+            assert coding.contrast is not None
+            codes = value.codes if rows is None else value.codes[rows]
+            baseline = coding.contrast.baseline(coding.levels) if contrasted else None
+            if contrasted and baseline is None:
+                dense.append((stride, coding.contrast.matrix(len(coding.levels)), codes))
+            else:
+                shifts = np.arange(len(coding.levels)) * stride
+                if baseline is not None:
+                    shifts[baseline + 1 :] -= stride
+                    shifts[baseline] = -block.shape[1]  # makes any sum of shifts negative
+                chosen = shifts[codes] if chosen is None else chosen + shifts[codes]
+        else:
+            numbers = numbers_of(value)
+            dense.append((stride, numbers if type(value) is Basis else numbers[:, None], rows))
+        stride *= coding.width(contrasted)
+
+    if chosen is not None:
+        active = np.flatnonzero(chosen >= 0)
+        places = chosen[active] * n_rows + active
+    for cell in product(*(range(columns.shape[1]) for _, columns, _ in dense)):
+        first = sum(j * part[0] for j, part in zip(cell, dense, strict=True))
+        target = block[:, first] if chosen is None else np.ones(n_rows if dense else 1)
+        for position, (j, (_, columns, index)) in enumerate(zip(cell, dense, strict=True)):
+            column = columns[:, j] if index is None else columns[:, j][index]
+            if position:
+                target *= column
+            else:
+                target[:] = column
+        if chosen is not None:
+            block.T.reshape(-1)[first * n_rows :][places] = target[active] if dense else 1.0
+
+
+def write_matrix(
+    terms: Sequence[Sequence[Part]],
+    widths: Sequence[int],
+    values: Mapping[str, Rows],
+    rows: Ints | None,
+    n_rows: int,
+    intercept: bool,
+) -> Floats:
+    """The matrix of these terms, in Fortran order."""
+    width = intercept + sum(widths)
+    try:
+        matrix = np.zeros((n_rows, width), order="F")
+    except MemoryError:
+        what = f"A design of {n_rows:,} rows and {width:,} columns"
+        raise too_large_error(what, n_rows * width, "Use fewer rows or terms.") from None
+    if intercept:
+        matrix[:, 0] = 1.0
+    start = int(intercept)
+    for parts, count in zip(terms, widths, strict=True):
+        value = values[parts[0].label]
+        if len(parts) == 1 and isinstance(value, np.ndarray):
+            matrix[:, start] = value if rows is None else value[rows]
+        else:
+            write_term(matrix[:, start : start + count], parts, values, rows)
+        start += count
+    return matrix
