@@ -8,6 +8,7 @@ from __future__ import annotations
 import datetime
 import decimal
 import numbers
+import sys
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ def read_column(values: Any, what: str) -> Column:
         return _from_list(values, what)
     if isinstance(values, np.ma.MaskedArray):
         dtype = np.float64 if values.dtype.kind in "iuf" else object
-        filled = np.where(np.ma.getmaskarray(values), np.nan, values.data.astype(dtype))
+        filled = np.where(values.mask, np.nan, values.data.astype(dtype))
         return _from_numpy(filled, what)
     library = library_of(values)
     if library == "narwhals":
@@ -184,7 +185,7 @@ def _from_pandas(values: Any, what: str) -> Column:
 
 
 def _from_polars(series: Any, what: str) -> Column:
-    import polars as pl
+    pl = sys.modules["polars"]
 
     dtype = series.dtype
     if dtype in (pl.String, pl.Categorical, pl.Enum):
@@ -206,7 +207,7 @@ def _from_polars(series: Any, what: str) -> Column:
 
 def from_arrow(array: Any, what: str, *, declared: bool = False) -> Column:
     """Read an Arrow array. An unordered dictionary is sorted unless its order was `declared`."""
-    import pyarrow as pa
+    pa = sys.modules["pyarrow"]  # loaded, since this is one of its arrays
 
     types, kind = pa.types, array.type
     is_text = types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind)

@@ -16,12 +16,16 @@ SCHEMES = ("treatment", "sum", "helmert", "poly", "sas")
 
 
 class Contrast(NamedTuple):
-    """A scheme by name, or "matrix" with its rows; `reference` is a treatment's baseline."""
+    """A scheme by name, or "matrix" with its rows and the `suffixes` of its columns.
+
+    `reference` is a treatment's baseline, and `numbered` names its columns by position.
+    """
 
     scheme: str
     reference: str | None = None
     rows: tuple[tuple[float, ...], ...] = ()
     suffixes: tuple[str, ...] = ()
+    numbered: bool = False
 
     def baseline(self, levels: Sequence[str]) -> int | None:
         """The level without a column, where the columns are indicators of the others."""
@@ -37,7 +41,8 @@ class Contrast(NamedTuple):
         """What R appends to the factor's name for each column."""
         baseline = self.baseline(levels)
         if baseline is not None:
-            return [*levels[:baseline], *levels[baseline + 1 :]]
+            labels = [str(i + 1) for i in range(len(levels))] if self.numbered else levels
+            return [*labels[:baseline], *labels[baseline + 1 :]]
         degrees = range(1, len(levels))
         if self.scheme == "poly":
             return [(".L", ".Q", ".C")[d - 1] if d <= 3 else f"^{d}" for d in degrees]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from ogive._types import Floats, Ints
 from ogive.errors import DataError
-from ogive.formula.frames import Frame
+from ogive.formula.frames import Frame, NoColumns
 from ogive.formula.messages import quote
 from ogive.formula.screening import not_numbers_error
 from ogive.formula.spec import DesignSpec
@@ -167,7 +168,7 @@ class Design:
         """
         if self._variables is None:
             return dict(zip(self.names, self.X.T, strict=True))
-        return dict(self._variables)
+        return dict(self._variables) or NoColumns(len(self.X))
 
     def row_labels(self) -> pd.Index[Any]:
         """The user's index on the kept rows, or their positions in the input."""
@@ -178,7 +179,8 @@ class Design:
         return self._frame.describe(rows, self.kept)
 
     def _on_kept_rows(self, source: Any, argument: str) -> Column:
-        column = read_argument(self._frame, argument, source)
+        # A frame without labels adopts those of a Series, which must not change this design's.
+        column = read_argument(copy.copy(self._frame), argument, source)
         return column if self.kept is None else column[self.kept]
 
     def column(self, name: Any, argument: str = "column") -> Response:

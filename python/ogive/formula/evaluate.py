@@ -1,4 +1,4 @@
-"""The value of an expression. Only the functions listed here, and those the user passes, can run."""
+"""The value of an expression. Only the built-in functions and those the user passes can run."""
 
 from __future__ import annotations
 
@@ -25,8 +25,13 @@ from ogive.formula.values import Basis, Rows, infinite_rows, missing_rows
 BUILTINS = {**NUMERIC_FUNCTIONS, **FACTOR_FUNCTIONS, **BASIS_FUNCTIONS}
 # A column of the same name comes first.
 CONSTANTS: dict[str, bool | float] = {
-    **{"T": True, "F": False, "pi": math.pi},
-    **{"np.pi": math.pi, "np.e": math.e, "np.inf": math.inf, "np.nan": math.nan},
+    "T": True,
+    "F": False,
+    "pi": math.pi,
+    "np.pi": math.pi,
+    "np.e": math.e,
+    "np.inf": math.inf,
+    "np.nan": math.nan,
 }
 _PREFIXES = ("np.", "numpy.", "base::", "stats::", "splines::")
 _HINTS = {

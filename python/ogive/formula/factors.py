@@ -113,8 +113,9 @@ def _contrast(call: Call, factor: Factor) -> Contrast:
     if call.given("base"):
         if scheme != "treatment":
             raise call.error("takes 'base' only with treatment contrasts", "base")
-        return Contrast(scheme, _chosen_level(call, "base", factor, 1))
-    return Contrast(scheme)
+        return Contrast(scheme, _chosen_level(call, "base", factor, 1), numbered=True)
+    # R hands a function such as contr.treatment the number of levels, not their names.
+    return Contrast(scheme, numbered=node.name.startswith("contr."))
 
 
 def _with_contrast(call: Call) -> Value:

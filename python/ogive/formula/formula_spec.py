@@ -15,7 +15,7 @@ from ogive.errors import DataError, FormulaError
 from ogive.formula.contrasts import Contrast
 from ogive.formula.evaluate import evaluate_offset, evaluate_rows, incomplete_rows, reject_infinite
 from ogive.formula.frames import Frame, open_frame
-from ogive.formula.layout import Coding, Layout, Term, make_layout, write_matrix
+from ogive.formula.layout import NUMBER, Coding, Layout, Term, make_layout, write_matrix
 from ogive.formula.memory import fits_in_memory, too_large_error
 from ogive.formula.messages import describe_values, quote
 from ogive.formula.operators import unseen_error
@@ -23,7 +23,7 @@ from ogive.formula.scope import Functions, Scope
 from ogive.formula.screening import not_numbers_error
 from ogive.formula.spec import DesignSpec, Variable, code_response
 from ogive.formula.syntax import Node
-from ogive.formula.terms import Expression, Plan, make_plan
+from ogive.formula.terms import Expression, Plan, make_plan, names_in
 from ogive.formula.values import (
     Basis,
     Column,
@@ -110,8 +110,7 @@ class FormulaSpec(DesignSpec, kind="formula"):
 
     @property
     def offset_variables(self) -> tuple[str, ...]:
-        names = (name for expression in self._offsets() for name in expression.names)
-        return tuple(name for name in dict.fromkeys(names) if name in self.inputs)
+        return tuple(name for name in names_in(self._offsets()) if name in self.inputs)
 
     def _offsets(self) -> tuple[Expression, ...]:
         if (name := self.offset_column) is None:
@@ -129,7 +128,7 @@ class FormulaSpec(DesignSpec, kind="formula"):
             )
         names = {name: None for e in expressions for name in e.names if name in inputs}
         frame = open_frame(newdata, recycle=True)
-        frame.settle_length(names)
+        frame.settle_length(inputs)
         columns = {}
         for name in names:
             column, variable = frame.read(name), inputs[name]
@@ -180,12 +179,11 @@ class FormulaSpec(DesignSpec, kind="formula"):
     def matrix(
         self, newdata: Any, *, terms: Sequence[int] | None = None
     ) -> tuple[Floats, Floats | None]:
-        chosen = range(len(self.terms)) if terms is None else terms
-        parts = [self.layout.parts[i] for i in chosen]
-        widths = [len(self.layout.terms[i].columns) for i in chosen]
+        parts, widths = self.layout.parts, self.layout.widths
         if terms is None:
             predictors, offsets = list(self.plan.predictors.values()), self._offsets()
         else:
+            parts, widths = tuple(parts[i] for i in terms), tuple(widths[i] for i in terms)
             labels = dict.fromkeys(part.label for term in parts for part in term)
             predictors, offsets = [self.plan.predictors[label] for label in labels], ()
         scope = self._scope(newdata, (*predictors, *offsets), self.inputs)
@@ -195,7 +193,8 @@ class FormulaSpec(DesignSpec, kind="formula"):
             raise too_large_error(what, cells, "Pass them in smaller batches.")
         values, offset, incomplete = self._evaluate(scope, predictors, offsets)
         for label, value in values.items():
-            values[label] = self._coded(label, value, incomplete, scope.frame)
+            if self.codings[label] != NUMBER or type(value) is not np.ndarray:
+                values[label] = self._coded(label, value, incomplete, scope.frame)
         intercept = self.has_intercept and terms is None
         matrix = write_matrix(parts, widths, values, None, n_rows, intercept)
         if incomplete is not None:
@@ -286,6 +285,6 @@ def _coding(label: str, data: Mapping[str, Any]) -> Coding:
     levels, contrast = tuple(data["levels"]), None
     if (stored := data["contrast"]) is not None:
         rows = tuple(map(tuple, stored["rows"]))
-        contrast = Contrast(stored["scheme"], stored["reference"], rows, tuple(stored["suffixes"]))
+        contrast = Contrast(**{**stored, "rows": rows, "suffixes": tuple(stored["suffixes"])})
         contrast.check(label, levels)
     return Coding(levels, contrast, tuple(data["suffixes"]))

@@ -34,8 +34,8 @@ class Frame:
         self.native = native
         self.n_rows = n_rows
         self.index = index
-        self.names = [str(name) for name in names]
-        self.positions = dict(zip(self.names, range(len(self.names)), strict=True))
+        self.names = list(map(str, names))
+        self.positions = {name: j for j, name in enumerate(self.names)} if self.names else {}
         if len(self.positions) < len(self.names):
             repeated = (name for name, count in Counter(self.names).items() if count > 1)
             self.positions.update(dict.fromkeys(repeated, _DUPLICATE))
@@ -146,6 +146,13 @@ class _ArrowFrame(Frame):
         return from_arrow(column, what, declared=declared)
 
 
+class NoColumns(dict[str, Column]):
+    """An empty dict that knows its number of rows: the variables of a model that has none."""
+
+    def __init__(self, n_rows: int) -> None:
+        self.n_rows = n_rows
+
+
 class _MappingFrame(Frame):
     """Arrays by name. With `recycle`, a scalar stands for the same value in every row."""
 
@@ -177,13 +184,21 @@ class _MappingFrame(Frame):
         return self.aligned(values, what)
 
 
+def _column_names(columns: Any) -> list[Any]:
+    # On Arrow-backed names, pandas' own tolist() takes a tenth of the time of a small design.
+    in_arrow = getattr(columns.dtype, "storage", None) == "pyarrow"
+    return list(columns.array.__arrow_array__().to_pylist() if in_arrow else columns.tolist())
+
+
 def open_frame(data: Any, *, recycle: bool = False) -> Frame:
     """Wrap a table. `recycle` lets a scalar in a dict stand for a whole column."""
     if type(data) is dict:
         return _MappingFrame(data, recycle)
+    if isinstance(data, NoColumns) and not data:
+        return Frame(None, (), data.n_rows)
     library = library_of(data)
     if library == "pandas" and hasattr(data, "columns"):
-        return _PandasFrame(data, data.columns.tolist(), len(data), data.index)
+        return _PandasFrame(data, _column_names(data.columns), len(data), data.index)
     if library == "polars" and hasattr(data, "to_series"):
         return _PolarsFrame(data, data.columns, data.height)
     if library == "pyarrow" and hasattr(data, "column_names"):

@@ -52,6 +52,8 @@ def _mathematical(function: Callable[..., Any], parameters: tuple[str, ...], cal
 
 
 def _identity(call: Call) -> Value:
+    if call.node.tags == ("",):
+        return call.evaluate(call.scope, call.node.children[0])
     call.bind("x")
     return call.operand("x")[0]
 
@@ -71,7 +73,7 @@ def _round(call: Call) -> Value:
     scale = 10.0 ** call.integer("digits", 0, -15, 15)
 
     def rounded(x: Floats) -> Floats:
-        # The nearer candidate as stored, with ties to even: 0.15 * 10 rounds to a tie, 0.15 is none.
+        # The nearer candidate, with ties to even: so 0.15, stored a little low, is 0.1.
         steps = np.floor(x * scale)
         down, up = steps / scale, np.ceil(x * scale) / scale
         goes_up = (up - x < x - down) | ((up - x == x - down) & (steps % 2 == 1))
@@ -218,7 +220,8 @@ def _cbind(call: Call) -> Value:
     scope = call.scope
     if not call.node.children:
         raise call.error("needs an argument")
-    columns, suffixes = [], []
+    columns: list[Floats] = []
+    suffixes: list[str] = []
     for keyword, node in zip(call.node.tags, call.node.children, strict=True):
         value = scope.rows(*call.operand(node))
         if isinstance(value, Factor):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from ogive._types import Floats, Ints
 from ogive.formula.contrasts import Contrast
 from ogive.formula.memory import fits_in_memory, too_large_error
 from ogive.formula.messages import quote
-from ogive.formula.terms import Plan
+from ogive.formula.terms import Plan, names_in
 from ogive.formula.values import Basis, Factor, Rows, numbers_of
 
 INTERCEPT = "(Intercept)"
@@ -74,11 +75,18 @@ class Part(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """The columns of a design, and the parts of each term."""
+    """The columns of a design, and the parts and width of each term.
+
+    `plain_columns` locates the numeric columns of the data that are terms by themselves, and
+    `smooth` names those that enter some term or offset as numbers.
+    """
 
     names: tuple[str, ...]
     terms: tuple[Term, ...]
     parts: tuple[tuple[Part, ...], ...]
+    widths: tuple[int, ...]
+    plain_columns: Mapping[str, int]
+    smooth: frozenset[str]
 
 
 def _parts(plan: Plan, codings: Mapping[str, Coding]) -> list[tuple[Part, ...]]:
@@ -95,12 +103,7 @@ def _parts(plan: Plan, codings: Mapping[str, Coding]) -> list[tuple[Part, ...]]:
     return terms
 
 
-def make_layout(
-    plan: Plan, codings: Mapping[str, Coding], columns_used: Container[str], n_rows: int
-) -> Layout:
-    """Lay out the columns, unless `n_rows` of them and their cross-products would not fit."""
-    parts = _parts(plan, codings)
-    widths = [math.prod([p.coding.width(p.contrasted) for p in term]) for term in parts]
+def _check_room(plan: Plan, widths: Sequence[int], n_rows: int) -> None:
     total = plan.has_intercept + sum(widths)
     if not fits_in_memory(cells := (n_rows + 2 * total) * total):
         widest = plan.terms[widths.index(max(widths))].label if widths else INTERCEPT
@@ -110,18 +113,48 @@ def make_layout(
             cells,
             f"The term with the most columns is {quote(widest)}: leave it out or merge levels.",
         )
+
+
+def _layout(
+    plan: Plan, codings: tuple[tuple[str, Coding], ...], columns: tuple[str, ...], n_rows: int
+) -> Layout:
+    coding_of, in_data = dict(codings), set(columns)
+    parts = _parts(plan, coding_of)
+    widths = tuple(math.prod(p.coding.width(p.contrasted) for p in term) for term in parts)
+    _check_room(plan, widths, n_rows)  # before the names, which may be just as absurdly many
     names = [INTERCEPT] if plan.has_intercept else []
-    terms = []
+    terms, plain_columns = [], {}
     for term, its_parts, width in zip(plan.terms, parts, widths, strict=True):
-        columns = range(len(names), len(names) + width)
-        variables = tuple(name for name in term.names if name in columns_used)
-        terms.append(Term(term.label, columns, variables, frozenset(term.expressions)))
+        start = len(names)
+        variables = tuple(name for name in term.names if name in in_data)
+        factors = frozenset(term.expressions)
+        terms.append(Term(term.label, range(start, start + width), variables, factors))
+        alone = plan.predictors.get(term.label)
+        if alone is not None and alone.node.kind == "name" and coding_of[term.label] == NUMBER:
+            plain_columns[alone.node.name] = start
         pieces = [
             [label + suffix for suffix in coding.column_suffixes(contrasted)]
             for label, coding, contrasted in reversed(its_parts)
         ]
         names += (":".join(reversed(cell)) for cell in product(*pieces))
-    return Layout(tuple(names), tuple(terms), tuple(parts))
+    numeric = (e for label, e in plan.predictors.items() if coding_of[label].contrast is None)
+    smooth = frozenset(names_in((*numeric, *plan.offsets)))
+    return Layout(tuple(names), tuple(terms), tuple(parts), widths, plain_columns, smooth)
+
+
+_remembered_layout = lru_cache(maxsize=64)(_layout)
+
+
+def make_layout(
+    plan: Plan, codings: Mapping[str, Coding], columns: Iterable[str], n_rows: int
+) -> Layout:
+    """Lay out the design, unless `n_rows` of it and its cross-products would not fit in memory.
+
+    `columns` are the columns of the data that the formula uses.
+    """
+    # Only for small data, where it matters, and where no long lists of levels are kept alive.
+    build = _remembered_layout if 0 < n_rows <= 10_000 else _layout
+    return build(plan, tuple(codings.items()), tuple(columns), n_rows)
 
 
 def write_term(

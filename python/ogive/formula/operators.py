@@ -49,7 +49,7 @@ def as_logical(value: Value) -> Value:
 
 def truth(x: Floats) -> Floats:
     """1 where a number is not zero; NaN stays."""
-    return np.abs(np.sign(x))
+    return np.asarray(np.abs(np.sign(x)))
 
 
 def _connective(decisive: float) -> Callable[[Floats, Floats], Floats]:

@@ -51,6 +51,8 @@ class Scope:
 
     def numbers(self, value: Value, node: Node, need: str) -> Floats:
         """A value in float64: a number a row, a list of constants, or one (with no dimension)."""
+        if type(value) is np.ndarray or type(value) is float:
+            return np.asarray(value, dtype=np.float64)
         if isinstance(value, Factor):
             raise not_numbers_error(value, node.text, need, self.frame.describe)
         if isinstance(value, Basis):
@@ -82,14 +84,16 @@ class Scope:
         self, function: Callable[..., Any], need: str, *operands: tuple[Value, Node]
     ) -> Value:
         """Apply a numpy function. Unlike R, never recycle a short list over the rows."""
-        lists = [(value, node) for value, node in operands if isinstance(value, tuple)]
-        per_row = any(is_per_row(value) for value, _ in operands)
-        if lists and (per_row or len({len(value) for value, _ in lists}) > 1):
+        arrays = [self.numbers(value, node, need) for value, node in operands]
+        lists = [(value, node) for value, node in operands if type(value) is tuple]
+        if lists and (
+            any(is_per_row(value) for value, _ in operands)
+            or len({len(value) for value, _ in lists}) > 1
+        ):
             message = f"{need} cannot pair this list with a column or a list of another length."
             raise self.error(message, lists[0][1])
-        result = function(*(self.numbers(value, node, need) for value, node in operands))
-        result = np.asarray(result, dtype=np.float64)
-        return result if per_row else tuple(result.tolist()) if lists else float(result)
+        result = np.asarray(function(*arrays), dtype=np.float64)
+        return tuple(result.tolist()) if lists else result if result.ndim else float(result)
 
 
 def is_per_row(value: Value) -> bool:
@@ -176,7 +180,7 @@ class Call:
             )
         if not finite.any():
             raise DataError(f"{quote(node.text)} is missing in every row.")
-        return x[finite]
+        return np.extract(finite, x)
 
     def constants(self, parameter: str) -> tuple[Scalar, ...]:
         """An argument that is a constant or a list of them."""

@@ -27,19 +27,35 @@ _TOKEN = re.compile(
 )
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _BINARY = {
-    **{"|": 1, "&": 2, "+": 5, "-": 5, "*": 6, "/": 6, "%in%": 7, "%%": 7, "%/%": 7},
-    **{":": 8, "^": 10},
+    "|": 1,
+    "&": 2,
+    "+": 5,
+    "-": 5,
+    "*": 6,
+    "/": 6,
+    "%in%": 7,
+    "%%": 7,
+    "%/%": 7,
+    ":": 8,
+    "^": 10,
     **dict.fromkeys(COMPARISONS, 4),
 }
 _UNARY = {"!": 3, "+": 9, "-": 9}
 _UNSPACED = ("/", "^", ":", "%%", "%/%")
 _KEYWORDS: dict[str, bool | float | None] = {
-    **{"TRUE": True, "FALSE": False, "True": True, "False": False, "NULL": None, "None": None},
-    **{"NA": math.nan, "NaN": math.nan, "Inf": math.inf},
+    "TRUE": True,
+    "FALSE": False,
+    "True": True,
+    "False": False,
+    "NULL": None,
+    "None": None,
+    "NA": math.nan,
+    "NaN": math.nan,
+    "Inf": math.inf,
 }
 _STRAY_HINTS = {
     **dict.fromkeys("`'\"", "This quote is never closed."),
-    "$": "Write the column's name alone, without its frame and '$' (or in backticks if it has one).",
+    "$": "Write a column's name without its frame and '$'. A name with '$' goes in `backticks`.",
     "%": "The operators with '%' are %in%, %% (remainder) and %/% (integer division).",
     "{": "Write arithmetic inside I(...), not in braces.",
 }

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from operator import or_
 
 from ogive.errors import FormulaError
@@ -42,7 +42,7 @@ class PlannedTerm:
     names: tuple[str, ...]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Plan:
     """All that follows from a formula's text and the columns that '.' stands for."""
 
@@ -57,6 +57,27 @@ class Plan:
     specials: tuple[Expression, ...]
     removed: tuple[Expression, ...]
     notes: tuple[str, ...]
+
+    @cached_property
+    def in_use(self) -> tuple[Expression, ...]:
+        """Every expression but the removed ones."""
+        response = () if self.response is None else (self.response,)
+        return (*response, *self.predictors.values(), *self.offsets, *self.specials)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The names in the expressions in use."""
+        return names_in(self.in_use)
+
+    @cached_property
+    def right_names(self) -> tuple[str, ...]:
+        """The names in the terms and offsets."""
+        return names_in((*self.predictors.values(), *self.offsets))
+
+
+def names_in(expressions: Iterable[Expression]) -> tuple[str, ...]:
+    """The names that the expressions use, each once."""
+    return tuple({name: None for expression in expressions for name in expression.names})
 
 
 def _names(node: Node) -> tuple[str, ...]:
@@ -222,8 +243,8 @@ class _Expansion:
             for member in members:
                 earlier_terms_with[member] |= 1 << position
             labels = tuple(self.expressions[member].label for member in members)
-            names = (name for member in members for name in self.expressions[member].names)
-            yield PlannedTerm(":".join(labels), labels, has_margin, tuple(dict.fromkeys(names)))
+            names = names_in(self.expressions[member] for member in members)
+            yield PlannedTerm(":".join(labels), labels, has_margin, names)
 
 
 @lru_cache(maxsize=256)

@@ -6,6 +6,7 @@ identifiers stay distinct and a frame of narrow columns is never widened all at 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
@@ -135,14 +136,18 @@ def numbers_of(value: NDArray[Any] | Logical | Basis) -> NDArray[Any]:
 
 def all_finite(values: NDArray[Any]) -> bool:
     """Whether an array has neither NaN nor infinities."""
+    if values.size == 1:  # one row to predict: a ufunc would cost several times more
+        return math.isfinite(values.item())
     return values.dtype.kind != "f" or np.count_nonzero(np.isfinite(values)) == values.size
 
 
 def is_clean(value: Rows) -> bool:
     """Whether nothing is missing or infinite."""
+    if isinstance(value, np.ndarray):
+        return all_finite(value)
     if isinstance(value, Factor):
         return not np.count_nonzero(value.codes < 0)
-    return all_finite(numbers_of(value))
+    return all_finite(value.values)
 
 
 def missing_rows(value: Rows) -> Bools:
