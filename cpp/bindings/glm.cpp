@@ -1,0 +1,52 @@
+#include "passes/glm.hpp"
+
+#include "bindings/arrays.hpp"
+
+namespace ogive::bindings {
+namespace {
+
+using namespace pybind11::literals;
+
+std::shared_ptr<GlmLikelihood> make_likelihood(const Array& x, const Array& y,
+                                               const std::optional<Array>& weights,
+                                               const std::optional<Array>& offset,
+                                               const std::string& family, const Link& link,
+                                               double fallback_mean, int threads) {
+  const Rows rows = rows_of(x, threads);
+  const Index count = rows.x.rows;
+  GlmData data{column_of(y, count), column_of(weights, count, 1), column_of(offset, count, 0),
+               fallback_mean, keep_alive(std::tuple(x, y, weights, offset))};
+  return std::make_shared<GlmLikelihood>(rows, std::move(data), family, link);
+}
+
+py::array_t<double> row_terms(const GlmLikelihood& model, const Vector& coef, const Vector& shape,
+                              bool observed) {
+  require(coef.size() == model.traits().coefficients, "wrong number of coefficients");
+  const Index count = model.rows().x.rows;
+  const Curvature curvature = observed ? Curvature::observed : Curvature::expected;
+  return filled(3 * count,
+                [&](double* out) {
+                  model.row_terms(coef, shape, curvature, out, out + count, out + 2 * count);
+                })
+      .reshape({Index{3}, count});
+}
+
+py::tuple response_summary(const Array& y, const std::optional<Array>& weights,
+                           bool as_proportion) {
+  const ResponseSummary s = summarize_response(
+      column_of(y, y.size()), column_of(weights, y.size(), 1), y.size(), as_proportion);
+  return py::make_tuple(s.finite, s.count, s.lowest, s.highest, s.total_weight, s.weighted_sum,
+                        s.fractional);
+}
+
+}  // namespace
+
+void bind_glm(py::module_& module) {
+  py::class_<GlmLikelihood, RowObjective, std::shared_ptr<GlmLikelihood>>(module, "GlmLikelihood")
+      .def(py::init(&make_likelihood), "x"_a, "y"_a, "weights"_a, "offset"_a, "family"_a, "link"_a,
+           "fallback_mean"_a, "threads"_a)
+      .def("row_terms", row_terms, "coef"_a, "shape"_a, "observed"_a = false);
+  module.def("summarize_response", response_summary, "y"_a, "weights"_a, "as_proportion"_a);
+}
+
+}  // namespace ogive::bindings

@@ -1,0 +1,28 @@
+#include "bindings/arrays.hpp"
+#include "passes/parallel.hpp"
+
+namespace ogive::bindings {
+namespace {
+
+// Lets Ctrl-C through, and moves the progress bar of the work in hand.
+void heartbeat() {
+  const py::gil_scoped_acquire gil;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  py::module_::import("ogive._progress").attr("tick")();
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_core, module) {
+  module.doc() = "The compiled core of ogive. Its interface is private.";
+  set_heartbeat(heartbeat);
+  module.def("instruction_sets", instruction_sets);
+  module.def("instruction_set", [] { return kernels().instruction_set; });
+  module.def("use_instruction_set", use_instruction_set, py::arg("name"));
+  bind_links(module);
+  bind_solvers(module);
+  bind_glm(module);
+  bind_products(module);
+}
+
+}  // namespace ogive::bindings

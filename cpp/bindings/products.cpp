@@ -1,0 +1,43 @@
+#include "passes/products.hpp"
+
+#include "bindings/arrays.hpp"
+
+namespace ogive::bindings {
+
+using namespace pybind11::literals;
+
+void bind_products(py::module_& module) {
+  module.def(
+      "linear_predictor",
+      [](const Array& x, const Vector& coef, const std::optional<Array>& offset, int threads) {
+        const Rows rows = rows_of(x, threads);
+        require(coef.size() == rows.columns(), "wrong number of coefficients");
+        const Column start = column_of(offset, rows.x.rows, 0);
+        return filled(rows.x.rows, [&](double* out) { linear_predictor(rows, coef, start, out); });
+      },
+      "x"_a, "coef"_a, "offset"_a, "threads"_a);
+
+  module.def(
+      "weighted_products",
+      [](const Array& x, const std::optional<Array>& v, const std::optional<Array>& weights,
+         const std::optional<Matrix>& basis, int threads) {
+        const Rows rows = rows_of(x, threads, basis);
+        const auto optional_column = [&](const std::optional<Array>& values) {
+          return values ? std::optional(column_of(*values, rows.x.rows)) : std::nullopt;
+        };
+        const auto factor = optional_column(v), weight = optional_column(weights);
+        const py::gil_scoped_release released;
+        return weighted_products(rows, factor, weight);
+      },
+      "x"_a, "v"_a, "weights"_a, "basis"_a, "threads"_a);
+
+  module.def(
+      "squared_row_lengths",
+      [](const Array& x, const Matrix& basis, int threads) {
+        const Rows rows = rows_of(x, threads, basis);
+        return filled(rows.x.rows, [&](double* out) { squared_row_lengths(rows, out); });
+      },
+      "x"_a, "basis"_a, "threads"_a);
+}
+
+}  // namespace ogive::bindings

@@ -1,0 +1,29 @@
+// The contract of a family.
+//
+// A family is one file, families/NAME.hpp, which defines the struct family::NAME with
+//   kReads, the link's columns that it needs, and kCanonicalLink;
+//   static Row at(const LinkColumns& link, int row, V y);
+//   static V start_mean(V y, V prior_weight), a mean near y at which to take the first step.
+#pragma once
+
+#include "kernels/simd.hpp"
+
+namespace ogive::OGIVE_ISA {
+
+// One vector of rows, at unit prior weight and unit dispersion.
+struct Row {
+  V loglik;    // up to a term free of the mean; NaN where the mean is out of range
+  V score;     // its derivative in eta
+  V expected;  // the variance of the score
+  V outer;     // minus its second derivative in the mean, times the squared slope of the mean
+};
+
+// A family whose variance is V(mean), given slope / V and the derivative of log V in eta.
+OGIVE_INLINE Row from_variance(V half_deviance, V residual, V slope, V slope_over_variance,
+                               V variance_rate) {
+  const V score = residual * slope_over_variance;
+  const V expected = slope * slope_over_variance;
+  return {-half_deviance, score, expected, fma(score, variance_rate, expected)};
+}
+
+}  // namespace ogive::OGIVE_ISA

@@ -1,0 +1,148 @@
+#include "passes/blocks.hpp"
+
+#include <algorithm>
+#include <map>
+#include <mutex>
+
+#include "passes/parallel.hpp"
+
+namespace ogive {
+namespace {
+
+Index ceiling_of(Index count, Index size) { return (count + size - 1) / size; }
+
+// out = panel * basis. Only the span of each column between its zeros is multiplied, so a basis
+// that is triangular costs half, and one that selects columns costs a copy.
+void change_basis(const Panel& panel, const Matrix& basis, const Panel& out) {
+  for (Index j = 0; j < basis.cols(); ++j) {
+    const double* const coefficients = basis.col(j).data();
+    int begin = 0, end = panel.columns;
+    while (begin < end && coefficients[begin] == 0) ++begin;
+    while (end > begin && coefficients[end - 1] == 0) --end;
+    double* const column = out.data + j * out.stride;
+    std::fill_n(column, out.rows, 0.0);
+    const Panel span{panel.data + begin * panel.stride, panel.stride, panel.rows, end - begin};
+    kernels().multiply(span, coefficients + begin, column);
+  }
+}
+
+}  // namespace
+
+void Block::gather(const Column& column, double* out) const {
+  if (column.data == nullptr) {
+    kernels().fill(column.constant, count, panel.rows, out);
+  } else {
+    kernels().pack({column.data, first + count, 1, column.stride, 0}, first, count,
+                   {out, 0, panel.rows, 1});
+  }
+}
+
+class Rows::Reader {
+ public:
+  explicit Reader(const Rows& rows)
+      : rows_(rows),
+        scratch_(rows.block_rows, rows.x.columns + (rows.basis ? rows.columns() : 0) + kLanes),
+        raw_(scratch_.take(rows.x.columns)),
+        spare_(scratch_.take(kLanes)),
+        transformed_(scratch_.take(rows.basis ? rows.columns() : 0)) {}
+
+  template <class Visit>
+  void read_chunk(Index chunk, Index blocks_in_chunk, Visit&& visit) {
+    const Strided& x = rows_.x;
+    const Index jump = rows_.thinning * rows_.block_rows;
+    const Index end = std::min((chunk + 1) * blocks_in_chunk, rows_.blocks());
+    const auto rows_from = [&](Index first) {
+      return std::min<Index>(rows_.block_rows, x.rows - first);
+    };
+    for (Index index = chunk * blocks_in_chunk; index < end; ++index) {
+      Block block{};
+      block.first = index * jump;
+      block.count = static_cast<int>(rows_from(block.first));
+      block.spare = spare_;
+      block.panel = {raw_, scratch_.stride(),
+                     static_cast<int>(ceiling_of(block.count, kLanes) * kLanes),
+                     static_cast<int>(x.columns)};
+      kernels().pack(x, block.first, block.count, block.panel);
+      if (rows_.basis) {
+        const Panel raw = block.panel;
+        block.panel.data = transformed_;
+        block.panel.columns = static_cast<int>(rows_.columns());
+        change_basis(raw, *rows_.basis, block.panel);
+      }
+      if (index + 1 < end) {
+        block.upcoming = x;
+        block.upcoming.data += (block.first + jump) * x.row_stride;
+        block.upcoming.rows = rows_from(block.first + jump);
+      }
+      visit(block);
+    }
+  }
+
+ private:
+  const Rows& rows_;
+  Scratch scratch_;
+  double *raw_, *spare_, *transformed_;
+};
+
+Index Rows::blocks() const { return ceiling_of(x.rows, thinning * block_rows); }
+
+Index Rows::count() const {
+  if (x.rows == 0) return 0;
+  const Index last = (blocks() - 1) * thinning * block_rows;
+  return (blocks() - 1) * block_rows + std::min<Index>(block_rows, x.rows - last);
+}
+
+double Rows::reading_cost() const { return 2 + 0.7 * static_cast<double>(x.columns); }
+
+// About 64 chunks balance the threads. Each is long enough to be worth adding up, and short enough
+// for an interrupt to be noticed.
+Index Rows::blocks_in_chunk(double row_cost) const {
+  const double block_cost = (reading_cost() + row_cost) * block_rows;
+  const double shortest = std::max(3e4, 4.0 * static_cast<double>(columns() * columns()));
+  const double wanted = std::clamp(block_cost * static_cast<double>(blocks()) / 64, shortest,
+                                   std::max(shortest, 2e7));
+  return static_cast<Index>(std::ceil(wanted / block_cost));
+}
+
+// Starting a thread takes some 50 microseconds, so each must have work for longer than that.
+int Rows::threads_for(double row_cost) const {
+  const double affordable = (reading_cost() + row_cost) * static_cast<double>(count()) / 1.2e5;
+  return static_cast<int>(std::clamp(affordable, 1.0, static_cast<double>(threads)));
+}
+
+void Rows::visit(double row_cost, const std::function<Visitor()>& make_visitor) const {
+  const Index size = blocks_in_chunk(row_cost);
+  run_tasks(ceiling_of(blocks(), size), threads_for(row_cost), [&]() -> Worker {
+    return [size, reader = std::make_shared<Reader>(*this), visitor = make_visitor()](Index chunk) {
+      reader->read_chunk(chunk, size, visitor);
+    };
+  });
+}
+
+Sums Rows::sum(const Sums& zero, double row_cost, const std::function<Adder()>& make_adder) const {
+  const Index size = blocks_in_chunk(row_cost);
+  Sums total = zero;
+  std::map<Index, Sums> waiting;  // finished chunks whose turn has not come
+  Index added = 0;
+  std::mutex lock;
+  run_tasks(ceiling_of(blocks(), size), threads_for(row_cost), [&]() -> Worker {
+    return [&, reader = std::make_shared<Reader>(*this), adder = make_adder()](Index chunk) {
+      Sums part = zero;
+      reader->read_chunk(chunk, size, [&](const Block& block) { adder(block, part); });
+      const std::lock_guard guard(lock);
+      waiting.emplace(chunk, std::move(part));
+      for (auto next = waiting.begin(); next != waiting.end() && next->first == added; ++added) {
+        total.loglik += next->second.loglik;
+        total.score += next->second.score;
+        total.information += next->second.information;
+        next = waiting.erase(next);
+      }
+    };
+  });
+  for (Index j = 0; j < total.information.cols(); ++j) {
+    for (Index i = 0; i < j; ++i) total.information(i, j) = total.information(j, i);
+  }
+  return total;
+}
+
+}  // namespace ogive

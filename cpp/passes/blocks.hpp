@@ -1,0 +1,94 @@
+// Reads a design in cache-sized blocks, on threads, and sums over them in a fixed order.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "kernels/dispatch.hpp"
+#include "solvers/objective.hpp"
+
+namespace ogive {
+
+// One value a row in the caller's memory, or a constant where `data` is null.
+struct Column {
+  const double* data = nullptr;
+  Index stride = 1;
+  double constant = 0;
+};
+
+// Aligned, uninitialised columns, each as long as a block.
+class Scratch {
+ public:
+  // The padding keeps the columns from falling into the same cache sets.
+  Scratch(int block_rows, Index columns)
+      : stride_(block_rows + kLanes),
+        storage_(new double[stride_ * columns + kLanes]),
+        next_(storage_.get() +
+              (-reinterpret_cast<std::uintptr_t>(storage_.get()) % 64) / sizeof(double)) {}
+
+  double* take(Index columns = 1) { return std::exchange(next_, next_ + stride_ * columns); }
+  Index stride() const { return stride_; }
+
+ private:
+  Index stride_;
+  std::unique_ptr<double[]> storage_;
+  double* next_;
+};
+
+struct Block {
+  Panel panel;       // the rows of X, in the basis
+  Index first;       // the position of the first of them
+  int count;         // how many are real; panel.rows is padded
+  Strided upcoming;  // the rows that the same thread will read next
+  double* spare;     // scratch for the Gram product
+
+  // Copies this block's part of a column, and pads it with zeros.
+  void gather(const Column& column, double* out) const;
+  // out += X b
+  void multiply(const double* coefficients, double* out) const {
+    kernels().multiply(panel, coefficients, out);
+  }
+  // out += X'v
+  void cross(const double* v, double* out) const { kernels().cross(panel, v, out); }
+  // The lower triangle of out, from row and column `at`, += X'WX.
+  void gram(const double* weight, Matrix& out, Index at = 0) const {
+    kernels().gram(panel, weight, spare, out.data() + at * (out.rows() + 1), out.rows(), upcoming);
+  }
+};
+
+class Rows {
+ public:
+  Strided x{};
+  std::shared_ptr<const Matrix> basis;  // if present, blocks hold X * basis
+  int threads = 1;
+  int block_rows = 256;
+  Index thinning = 1;  // read one block in this many
+
+  Index columns() const { return basis ? basis->cols() : x.columns; }
+  Index count() const;
+
+  // Visits every block. `make_visitor` is called once on each thread. `row_cost` is a guess, in
+  // nanoseconds, at the work on a row beyond reading it; small jobs stay on one thread.
+  using Visitor = std::function<void(const Block&)>;
+  void visit(double row_cost, const std::function<Visitor()>& make_visitor) const;
+
+  // Adds up what the blocks add to `zero`, and fills the information's upper triangle from its
+  // lower. Blocks are summed in chunks that depend on the data's size alone, and the chunks in
+  // order, so the number of threads changes no digit.
+  using Adder = std::function<void(const Block&, Sums&)>;
+  Sums sum(const Sums& zero, double row_cost, const std::function<Adder()>& make_adder) const;
+
+  // Rough costs of a row, in nanoseconds.
+  double reading_cost() const;
+  double gram_cost() const { return 0.02 * static_cast<double>(columns() * columns()); }
+
+ private:
+  class Reader;
+  Index blocks() const;
+  Index blocks_in_chunk(double row_cost) const;
+  int threads_for(double row_cost) const;
+};
+
+}  // namespace ogive

@@ -1,0 +1,173 @@
+#include "passes/glm.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace ogive {
+
+// One thread's columns, and the steps that fill them for a block.
+class GlmLikelihood::Workspace {
+ public:
+  Workspace(const GlmLikelihood& model, const ShapedLink& shaped)
+      : model_(model),
+        shaped_(shaped),
+        scratch_(model.rows_.block_rows, kLinkColumnCount + 8 + kMaxShapes) {}
+
+  void load(const Block& block) {
+    block.gather(model_.data_.y, y);
+    block.gather(model_.data_.weight, prior_weight);
+  }
+
+  void predict(const Block& block, const Vector& coef) {
+    block.gather(model_.data_.offset, eta);
+    block.multiply(coef.data(), eta);
+  }
+
+  // R starts each row from a mean near its own response. A distribution is started from eta = 0,
+  // which lies inside any support and needs no quantile.
+  void guess(const Block& block) {
+    const int rows = block.panel.rows;
+    if (model_.link_.is_distribution()) return block.gather({}, eta);
+    model_.family_->start_mean(y, prior_weight, rows, spare);
+    shaped_.quantile(spare, rows, eta);
+    differentiate(block, false, false);
+    bool repaired = false;
+    for (int i = 0; i < block.count; ++i) {
+      if (std::isfinite(eta[i] + terms.loglik[i] + terms.weight[i])) continue;
+      spare[i] = model_.data_.fallback_mean;
+      repaired = true;
+    }
+    if (repaired) shaped_.quantile(spare, rows, eta);
+  }
+
+  double differentiate(const Block& block, bool observed, bool with_shape) {
+    const FamilyKernel& family = *model_.family_;
+    shaped_.evaluate(with_shape ? kWithShape : family.reads, eta, block.panel.rows, link);
+    return family.evaluate(link, y, prior_weight, block.panel.rows, observed, terms);
+  }
+
+  void add_shape(const Block& block, Curvature curvature, Sums& sums) {
+    const int shapes = model_.link_.shapes();
+    const Index k = block.panel.columns;
+    ShapeSums part{};
+    kernels().shape_sums(link, terms, block.panel.rows, shapes, curvature == Curvature::observed,
+                         mixed_, part);
+    for (int a = 0, pair = 0; a < shapes; ++a) {
+      sums.score[k + a] += part.score[a];
+      if (curvature == Curvature::none) continue;
+      across_.setZero(k);
+      block.cross(mixed_[a], across_.data());
+      sums.information.row(k + a).head(k) += across_;
+      for (int b = 0; b <= a; ++b) sums.information(k + a, k + b) += part.information[pair++];
+    }
+  }
+
+ private:
+  const GlmLikelihood& model_;
+  const ShapedLink& shaped_;
+  Scratch scratch_;
+  double* const mixed_[kMaxShapes] = {scratch_.take(), scratch_.take()};
+  Vector across_;
+
+ public:
+  double* const y = scratch_.take();
+  double* const prior_weight = scratch_.take();
+  double* const eta = scratch_.take();
+  double* const spare = scratch_.take();
+  const RowColumns terms{scratch_.take(), scratch_.take(), scratch_.take(), scratch_.take()};
+  const LinkColumns link = take_link_columns(scratch_);
+};
+
+GlmLikelihood::GlmLikelihood(Rows rows, GlmData data, const std::string& family, Link link)
+    : RowObjective(std::move(rows), 0),
+      data_(std::move(data)),
+      family_(&find_family(family)),
+      link_(std::move(link)) {
+  link_.adapt(rows_);
+  traits_.shapes = link_.shapes();
+  traits_.canonical = link_.name() == family_->canonical_link;
+}
+
+Sums GlmLikelihood::evaluate(const Vector& coef, const Vector& shape, Request request) const {
+  const bool with_shape = request.with_shape && link_.shapes() > 0;
+  const bool with_information = request.curvature != Curvature::none;
+  const bool observed = request.curvature == Curvature::observed && !traits_.canonical;
+  const ShapedLink shaped(link_, shape, with_shape);
+  const double cost = link_.row_cost(with_shape) + (with_information ? rows_.gram_cost() : 0);
+  return rows_.sum(zero_sums(request), cost, [&]() -> Rows::Adder {
+    return [&, work = std::make_shared<Workspace>(*this, shaped)](const Block& block, Sums& sums) {
+      work->load(block);
+      work->predict(block, coef);
+      sums.loglik += work->differentiate(block, observed, with_shape);
+      block.cross(work->terms.score, sums.score.data());
+      if (with_information) block.gram(work->terms.weight, sums.information);
+      if (with_shape) work->add_shape(block, request.curvature, sums);
+    };
+  });
+}
+
+Sums GlmLikelihood::working_sums(const Vector& shape) const {
+  const ShapedLink shaped(link_, shape, false);
+  const double cost = link_.row_cost(false) + rows_.gram_cost();
+  return rows_.sum(zero_sums({}), cost, [&]() -> Rows::Adder {
+    return [&, work = std::make_shared<Workspace>(*this, shaped)](const Block& block, Sums& sums) {
+      work->load(block);
+      work->guess(block);
+      work->differentiate(block, false, false);
+      block.gather(data_.offset, work->spare);
+      // The working response is z = eta + score / weight, and X is to fit z - offset.
+      const RowColumns& terms = work->terms;
+      for (int i = 0; i < block.count; ++i) {
+        const double weight = terms.weight[i];
+        if (weight == 0) continue;
+        const double weighted = weight * work->eta[i] + terms.score[i];
+        sums.loglik += weighted * weighted / weight;
+        terms.score[i] = weighted - weight * work->spare[i];
+      }
+      block.cross(terms.score, sums.score.data());
+      block.gram(terms.weight, sums.information);
+    };
+  });
+}
+
+void GlmLikelihood::row_terms(const Vector& coef, const Vector& shape, Curvature curvature,
+                              double* loglik, double* score, double* weight) const {
+  const ShapedLink shaped(link_, shape, false);
+  const bool observed = curvature == Curvature::observed && !traits_.canonical;
+  Rows every = rows_;
+  every.thinning = 1;
+  every.visit(link_.row_cost(false), [&]() -> Rows::Visitor {
+    return [&, work = std::make_shared<Workspace>(*this, shaped)](const Block& block) {
+      work->load(block);
+      work->predict(block, coef);
+      work->differentiate(block, observed, false);
+      std::copy_n(work->terms.loglik, block.count, loglik + block.first);
+      std::copy_n(work->terms.score, block.count, score + block.first);
+      std::copy_n(work->terms.weight, block.count, weight + block.first);
+    };
+  });
+}
+
+ResponseSummary summarize_response(const Column& y, const Column& weight, Index rows,
+                                   bool as_proportion) {
+  constexpr double kInfinity = std::numeric_limits<double>::infinity();
+  ResponseSummary summary{true, 0, kInfinity, -kInfinity, 0, 0, 0};
+  for (Index i = 0; i < rows; ++i) {
+    const double value = y.data[i * y.stride];
+    const double w = weight.data ? weight.data[i * weight.stride] : 1;
+    summary.finite &= std::isfinite(value + w);
+    if (!(w > 0)) continue;
+    ++summary.count;
+    summary.lowest = std::min(summary.lowest, value);
+    summary.highest = std::max(summary.highest, value);
+    summary.total_weight += w;
+    summary.weighted_sum += w * value;
+    // Adding and subtracting 2^52 rounds to a whole number without a call.
+    const double counted = as_proportion ? w * value : value;
+    summary.fractional += std::abs((counted + 0x1p52) - 0x1p52 - counted) > 1e-7 + 1e-14 * counted;
+  }
+  return summary;
+}
+
+}  // namespace ogive

@@ -1,0 +1,51 @@
+// The log-likelihood of a generalized linear model, at unit dispersion.
+#pragma once
+
+#include "passes/link.hpp"
+#include "passes/row_objective.hpp"
+
+namespace ogive {
+
+struct GlmData {
+  Column y;
+  Column weight{nullptr, 1, 1};
+  Column offset;
+  double fallback_mean = 0.5;   // the start of a row whose own response is outside the link's range
+  std::shared_ptr<void> owner;  // keeps the caller's memory alive
+};
+
+class GlmLikelihood final : public RowObjective {
+ public:
+  GlmLikelihood(Rows rows, GlmData data, const std::string& family, Link link);
+
+  Sums evaluate(const Vector& coef, const Vector& shape, Request request) const override;
+
+  // Writes each row's log-likelihood, and its score and information in eta. Each output has a value
+  // for every row.
+  void row_terms(const Vector& coef, const Vector& shape, Curvature curvature, double* loglik,
+                 double* score, double* weight) const;
+
+ private:
+  class Workspace;
+  std::shared_ptr<RowObjective> clone() const override {
+    return std::make_shared<GlmLikelihood>(*this);
+  }
+  Sums working_sums(const Vector& shape) const override;
+
+  GlmData data_;
+  const FamilyKernel* family_;
+  Link link_;
+};
+
+// What the checks on a response need, from one pass. Rows without weight count in `finite` alone.
+struct ResponseSummary {
+  bool finite;
+  Index count;  // of rows with positive weight
+  double lowest, highest, total_weight, weighted_sum;
+  Index fractional;  // how many of y (times the weight, if `as_proportion`) are not whole numbers
+};
+
+ResponseSummary summarize_response(const Column& y, const Column& weight, Index rows,
+                                   bool as_proportion);
+
+}  // namespace ogive

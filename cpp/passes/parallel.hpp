@@ -1,0 +1,20 @@
+// Plain threads that end with the call, so that the library is safe under fork.
+#pragma once
+
+#include <cstddef>
+#include <functional>
+
+namespace ogive {
+
+// Called now and then on the thread that started the work. It stops the work by throwing.
+void set_heartbeat(void (*heartbeat)());
+
+// Calls the heartbeat if this thread has not done so for 50 ms. Does nothing on a worker thread.
+void beat_if_due();
+
+// Runs each task in [0, tasks) once. `make_worker` is called once on every thread, and what it
+// returns runs that thread's tasks. The first exception stops the rest and is rethrown.
+using Worker = std::function<void(std::ptrdiff_t task)>;
+void run_tasks(std::ptrdiff_t tasks, int threads, const std::function<Worker()>& make_worker);
+
+}  // namespace ogive

@@ -1,0 +1,28 @@
+// The products with a design that predictions and covariances need, on the same blocks and threads
+// as a fit. None forms anything of the size of X.
+#pragma once
+
+#include <cstdint>
+
+#include "passes/link.hpp"
+
+namespace ogive {
+
+// out = X * coef + offset
+void linear_predictor(const Rows& rows, const Vector& coef, const Column& offset, double* out);
+
+// X'v in `score`, and X' diag(weight) X in `information`; each only if its column is given.
+Sums weighted_products(const Rows& rows, const std::optional<Column>& v,
+                       const std::optional<Column>& weight);
+
+// The squared length of each row of X * basis.
+void squared_row_lengths(const Rows& rows, double* out);
+
+// Evaluates a link on a column. `out` lists the columns of LinkColumns in order, null where one is
+// not wanted.
+void evaluate_link(const Link& link, const Vector& shape, const Column& eta, Index count,
+                   int threads, const std::vector<double*>& out);
+void link_quantile(const Link& link, const Vector& shape, const Column& mean, Index count,
+                   int threads, double* out);
+
+}  // namespace ogive

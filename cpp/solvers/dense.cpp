@@ -1,0 +1,62 @@
+#include "solvers/dense.hpp"
+
+#include <Eigen/Cholesky>
+#include <Eigen/Eigenvalues>
+#include <numeric>
+
+namespace ogive {
+
+Matrix product(const Matrix& a, const Matrix& b) { return a * b; }
+
+Matrix congruence(const Matrix& middle, const Matrix& sides) {
+  return product(sides.transpose(), product(middle, sides));
+}
+
+Vector times(const Matrix& a, const Vector& v) { return a * v; }
+
+Matrix select(const Matrix& a, const std::vector<Index>& rows, const std::vector<Index>& columns) {
+  Matrix result(rows.size(), columns.size());
+  for (Index j = 0; j < result.cols(); ++j) {
+    for (Index i = 0; i < result.rows(); ++i) result(i, j) = a(rows[i], columns[j]);
+  }
+  return result;
+}
+
+std::vector<Index> all_of(Index count) {
+  std::vector<Index> positions(count);
+  std::iota(positions.begin(), positions.end(), 0);
+  return positions;
+}
+
+// Cholesky's rounding errors do not depend on the scale of the columns, and nor does this test:
+// each pivot is compared with its own diagonal entry.
+bool cholesky(const Matrix& matrix, Matrix& lower) {
+  const Eigen::LLT<Matrix> factor(matrix);
+  if (factor.info() != Eigen::Success) return false;
+  lower = factor.matrixLLT();
+  for (Index j = 0; j < lower.cols(); ++j) {
+    if (!(lower(j, j) * lower(j, j) > 1e-14 * matrix(j, j))) return false;
+    lower.col(j).head(j).setZero();
+  }
+  return true;
+}
+
+Vector solve_cholesky(const Matrix& lower, Vector right) {
+  lower.triangularView<Eigen::Lower>().solveInPlace(right);
+  lower.transpose().triangularView<Eigen::Upper>().solveInPlace(right);
+  return right;
+}
+
+Matrix inverse_of_lower(const Matrix& lower) {
+  Matrix inverse = Matrix::Identity(lower.rows(), lower.rows());
+  lower.triangularView<Eigen::Lower>().solveInPlace(inverse);
+  return inverse;
+}
+
+void eigen_decompose(const Matrix& symmetric, Vector& values, Matrix& vectors) {
+  const Eigen::SelfAdjointEigenSolver<Matrix> spectrum(symmetric);
+  values = spectrum.eigenvalues();
+  vectors = spectrum.eigenvectors();
+}
+
+}  // namespace ogive

@@ -1,0 +1,28 @@
+// Moves the shape of a link while the coefficients track their maximum.
+//
+// Heavy tails make the likelihood multimodal, and bend its ridge: the coefficients grow
+// exponentially as the tails thicken. Both solvers therefore take limited steps in the shape,
+// predict the coefficients along the ridge, and correct them by Newton's method.
+#pragma once
+
+#include "solvers/newton.hpp"
+
+namespace ogive {
+
+struct ShapeOptions {
+  int max_iterations = 200;
+  // If positive, stop when twice the gain that remains is below this, with the observed
+  // information. Otherwise converge to rounding, and return the expected information.
+  double rough = 0;
+};
+
+// Continuation: from a maximum at `shape` to the one that it turns into at `target`.
+Maximum follow(const Objective& objective, const Vector& coef, const Vector& shape,
+               const Vector& target, const ShapeOptions& options);
+
+// The local maximum over the coefficients and the shape, within bounds. Equal bounds fix a
+// parameter.
+Maximum climb(const Objective& objective, const Vector& coef, const Vector& shape,
+              const Vector& lower, const Vector& upper, const ShapeOptions& options);
+
+}  // namespace ogive

@@ -1,0 +1,32 @@
+"""Checks on scalar arguments, with the messages that every function shares."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Collection
+
+from ogive.formula.messages import describe_values, suggest
+
+
+def one_of(value: object, options: Collection[str], argument: str) -> str:
+    """`value`, which must be among `options`."""
+    if isinstance(value, str) and value in options:
+        return value
+    hint = suggest(value, options) if isinstance(value, str) else ""
+    listed = describe_values(list(options), limit=len(options))
+    raise ValueError(f"{argument}={value!r} is not one of {listed}.{hint}")
+
+
+def positive_integer(value: object, argument: str) -> int:
+    """`value`, which must be a whole number of at least 1."""
+    whole = type(value) is int or (isinstance(value, numbers.Integral) and type(value) is not bool)
+    if whole and (number := int(value)) >= 1:  # type: ignore[call-overload]
+        return int(number)
+    raise ValueError(f"{argument} must be a positive whole number, not {value!r}.")
+
+
+def confidence_level(level: object) -> float:
+    """`level`, which must lie strictly between 0 and 1."""
+    if isinstance(level, numbers.Real) and 0 < float(level) < 1:
+        return float(level)
+    raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")

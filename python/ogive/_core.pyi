@@ -1,0 +1,104 @@
+from collections.abc import Callable, Sequence
+from typing import Literal, Self
+
+from ogive._types import Floats
+
+LARGEST_SAFE_INFLATION: float
+
+def instruction_sets() -> list[str]: ...
+def instruction_set() -> str: ...
+def use_instruction_set(name: str) -> None: ...
+
+class Link:
+    def __init__(self, name: str) -> None: ...
+    @staticmethod
+    def from_function(function: Callable[[Floats], Floats]) -> Link: ...
+    def evaluate(
+        self, eta: Floats, shape: Floats, columns: Sequence[str], threads: int = 1
+    ) -> list[Floats]: ...
+    def quantile(self, mean: Floats, shape: Floats, threads: int = 1) -> Floats: ...
+
+class Sums:
+    loglik: float
+    score: Floats
+    information: Floats
+
+class Maximum:
+    coef: Floats
+    anchor: Floats
+    shape: Floats
+    loglik: float
+    score: Floats
+    information: Floats
+    status: Literal["converged", "flat", "blocked", "stalled", "exhausted", "infeasible"]
+    inflation: float
+    iterations: int
+    passes: int
+    decrement: float
+    last_step: float
+
+class Objective:
+    rows: int
+    size: int
+    def evaluate(
+        self, coef: Floats, shape: Floats, curvature: str = "expected", with_shape: bool = False
+    ) -> Sums: ...
+    def maximize(
+        self,
+        coef: Floats,
+        shape: Floats,
+        max_iterations: int = 100,
+        rough: float = 0.0,
+        warm: bool = False,
+        stop_when_flat: bool = True,
+        information_guess: Floats | None = None,
+        guess_error: float = 0.0,
+    ) -> Maximum: ...
+    def follow(
+        self,
+        coef: Floats,
+        shape: Floats,
+        target: Floats,
+        max_iterations: int = 100,
+        rough: float = 0.0,
+    ) -> Maximum: ...
+    def climb(
+        self,
+        coef: Floats,
+        shape: Floats,
+        lower: Floats,
+        upper: Floats,
+        max_iterations: int = 100,
+        rough: float = 0.0,
+    ) -> Maximum: ...
+    def penalized(self, centre: Floats, precision: Floats) -> Objective: ...
+    def restricted(self, origin: Floats, directions: Floats) -> Objective: ...
+
+class RowObjective(Objective):
+    basis: Floats | None
+    def start(self, shape: Floats, tolerance: float) -> tuple[Self | None, Floats, list[int]]: ...
+    def thinned(self, thinning: int) -> Self: ...
+    def rebased(self, change: Floats) -> Self: ...
+
+class GlmLikelihood(RowObjective):
+    def __init__(
+        self,
+        x: Floats,
+        y: Floats,
+        weights: Floats | None,
+        offset: Floats | None,
+        family: str,
+        link: Link,
+        fallback_mean: float,
+        threads: int,
+    ) -> None: ...
+    def row_terms(self, coef: Floats, shape: Floats, observed: bool = False) -> Floats: ...
+
+def summarize_response(
+    y: Floats, weights: Floats | None, as_proportion: bool
+) -> tuple[bool, int, float, float, float, float, int]: ...
+def linear_predictor(x: Floats, coef: Floats, offset: Floats | None, threads: int) -> Floats: ...
+def weighted_products(
+    x: Floats, v: Floats | None, weights: Floats | None, basis: Floats | None, threads: int
+) -> Sums: ...
+def squared_row_lengths(x: Floats, basis: Floats, threads: int) -> Floats: ...

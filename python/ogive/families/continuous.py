@@ -1,0 +1,77 @@
+"""Continuous responses.
+
+As in R, each log-likelihood is taken at the dispersion that the deviance implies, which is not
+the Pearson dispersion of the standard errors.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ogive._types import Floats
+from ogive.families.base import Family, Means, Outcome
+
+
+def _weighted_log_sum(outcome: Outcome) -> float:
+    if outcome.weights is None:
+        return float(np.log(outcome.y).sum())
+    used = outcome.weights > 0
+    return float(outcome.weights[used] @ np.log(outcome.y[used]))
+
+
+def _normal_loglik(deviance: float, count: float) -> float:
+    if deviance <= 0:
+        return math.inf
+    return -0.5 * count * (math.log(2 * math.pi * deviance / count) + 1)
+
+
+class Gaussian(Family):
+    """Constant variance."""
+
+    name = _kernel = "gaussian"
+    default_link = "identity"
+    _mean_range = (-math.inf, math.inf)
+
+    def _variance(self, fitted: Means) -> Floats:
+        return np.ones_like(fitted.mean)
+
+    def _loglik(self, outcome: Outcome, row_loglik: Floats, fitted: Means) -> float:
+        weights = outcome.weights
+        precision = 0.0 if weights is None else float(np.log(weights[weights > 0]).sum())
+        return _normal_loglik(-2 * row_loglik.sum(), outcome.count) + 0.5 * precision
+
+
+class Gamma(Family):
+    """Positive responses whose standard deviation is proportional to their mean."""
+
+    name = _kernel = "gamma"
+    default_link = "inverse"
+
+    def _variance(self, fitted: Means) -> Floats:
+        return fitted.mean**2
+
+    def _loglik(self, outcome: Outcome, row_loglik: Floats, fitted: Means) -> float:
+        deviance = -2 * float(row_loglik.sum())
+        if deviance <= 0:
+            return math.inf
+        a = outcome.total_weight / deviance
+        # a log a - a - log Gamma(a) cancels for large a, where Stirling's series does not.
+        stirling = 0.5 * math.log(a / (2 * math.pi)) - 1 / (12 * a)
+        constant = stirling if a > 1e4 else a * math.log(a) - a - math.lgamma(a)
+        return outcome.total_weight * (constant - 0.5) - _weighted_log_sum(outcome)
+
+
+class InverseGaussian(Family):
+    """Positive responses whose variance is proportional to the cube of their mean."""
+
+    name = _kernel = "inverse_gaussian"
+    default_link = "inverse_squared"
+
+    def _variance(self, fitted: Means) -> Floats:
+        return fitted.mean**3
+
+    def _loglik(self, outcome: Outcome, row_loglik: Floats, fitted: Means) -> float:
+        kernel = _normal_loglik(-2 * row_loglik.sum(), outcome.total_weight)
+        return kernel - 1.5 * _weighted_log_sum(outcome)

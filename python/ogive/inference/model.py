@@ -1,0 +1,167 @@
+"""The seam between a fitted model and everything that is inferred from it.
+
+A model offers its information, per-row scores, and predictions with their Jacobian. All three are
+in *working coordinates*: the well-conditioned basis in which it was fitted, followed by the link
+parameters that were estimated and are not on a bound. `Parameters.jacobian` carries a covariance
+from there to the parameters that the user sees.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
+
+from ogive import _core
+from ogive._types import Bools, Floats
+from ogive.errors import DataError
+from ogive.formula import Design
+from ogive.inference.covariance import Covariance
+from ogive.inference.row_vectors import RowVectors
+from ogive.links import Link
+from ogive.solvers.convergence import Convergence
+
+
+class Parameters(NamedTuple):
+    """The coefficients, then the estimated link parameters, as the user sees them."""
+
+    names: tuple[str, ...]
+    #: NaN for an aliased coefficient.
+    values: Floats
+    n_coef: int
+    #: False for an aliased coefficient, and for a link parameter on a bound.
+    active: Bools
+    #: The derivative of each parameter in the working coordinates.
+    jacobian: Floats
+
+
+class Optimum(NamedTuple):
+    """A maximum as the core sees it, from which profiles and refits can start."""
+
+    coef: Floats
+    shape: Floats
+    #: The objective's value, which omits constants and the dispersion.
+    loglik: float
+    #: The coefficients at which exactly that value was taken, a negligible step from `coef`.
+    anchor: Floats
+    #: X @ basis is the design in working coordinates. None stands for the identity.
+    basis: Floats | None
+    #: The independent columns of X.
+    kept: list[int]
+    #: The positions in `shape` of the working coordinates.
+    moving: list[int]
+
+
+class Model(ABC):
+    """A fitted model. Whatever is computed from the rows is computed on first use."""
+
+    design: Design
+    #: The link as it was asked for, with None for what was to be estimated, and as it was fitted.
+    requested_link: Link
+    link: Link
+    optimum: Optimum
+    convergence: Convergence
+    threads: int
+    #: The number of rows with any weight.
+    nobs: int
+
+    prediction_types: ClassVar[tuple[str, ...]] = ("response", "link")
+    #: The information that the default standard errors come from.
+    default_information: ClassVar[Literal["expected", "observed"]] = "expected"
+    #: Cached attributes that hold objects of the core, which pickling leaves behind.
+    _transient: ClassVar[tuple[str, ...]] = ("objective",)
+
+    @property
+    @abstractmethod
+    def parameters(self) -> Parameters:
+        """The estimates."""
+
+    @property
+    @abstractmethod
+    def objective(self) -> _core.Objective:
+        """The log-likelihood, in the coordinates of `optimum`."""
+
+    @property
+    @abstractmethod
+    def loglik(self) -> float:
+        """The log-likelihood with all its constants; NaN if the model has none."""
+
+    @abstractmethod
+    def information(self, kind: Literal["expected", "observed"]) -> Floats:
+        """The information at unit dispersion."""
+
+    @abstractmethod
+    def scores(self) -> RowVectors:
+        """Each row's score at unit dispersion, prior weight included."""
+
+    @abstractmethod
+    def predict(self, X: Floats, offset: Floats | None, type: str) -> Floats:
+        """One prediction for each row of a design matrix."""
+
+    @abstractmethod
+    def linearize(self, X: Floats, offset: Floats | None, type: str) -> tuple[Floats, RowVectors]:
+        """The predictions, and the derivatives of each."""
+
+    @abstractmethod
+    def describe(self) -> tuple[str, list[tuple[str, str]]]:
+        """The title of the summary, and the labelled figures that go under its table."""
+
+    @property
+    def dispersion(self) -> float:
+        """The factor by which the inverse information understates the covariance."""
+        return 1.0
+
+    @property
+    def n_estimated(self) -> int:
+        """The rank of the design plus the link parameters estimated, on a bound or not."""
+        return len(self.optimum.coef) + len(self.parameters.names) - self.parameters.n_coef
+
+    @property
+    def loglik_df(self) -> int:
+        """The number of parameters that AIC and BIC count."""
+        return self.n_estimated
+
+    @property
+    def df_resid(self) -> int:
+        return self.nobs - self.n_estimated
+
+    @property
+    def test_df(self) -> float:
+        """The degrees of freedom of a coefficient's t test; infinite for a z test."""
+        return math.inf
+
+    @property
+    def interval_df(self) -> float:
+        """The same for a Wald interval, which R takes to be normal in any GLM."""
+        return math.inf
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        """The covariance that the model itself implies."""
+        kind = self.default_information
+        return Covariance.from_information(self.information(kind), self.dispersion, kind)
+
+    def check_unchanged(self, likelihood: _core.Objective) -> None:
+        """Arrays are not copied for a fit, so the user may have changed them since."""
+        _, shape, then, anchor = self.optimum[:4]
+        if self.design.spec.formula is not None or not math.isfinite(then):
+            return
+        if not abs(likelihood.evaluate(anchor, shape, "none").loglik - then) <= 1e-11 * abs(then):
+            raise DataError(
+                "X, y, the weights or the offset have been changed since the fit, which uses them "
+                "in place. Fit again, or pass copies of arrays that you will go on to modify."
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in self._transient}
+
+
+class Fit(Protocol):
+    """A result as inference sees it: a model, and the covariance that the user has chosen."""
+
+    @property
+    def _model(self) -> Model: ...
+
+    @property
+    def _covariance(self) -> Covariance: ...

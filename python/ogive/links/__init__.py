@@ -1,0 +1,56 @@
+"""Links: the curves from the linear predictor to the mean."""
+
+from __future__ import annotations
+
+from ogive._arguments import one_of
+from ogive.links.base import Link
+from ogive.links.fixed import (
+    Cauchit,
+    Cloglog,
+    Identity,
+    Inverse,
+    InverseSquared,
+    Log,
+    Logit,
+    Loglog,
+    Probit,
+    Sqrt,
+)
+from ogive.links.gosset import Gosset
+from ogive.links.parametric import ParametricLink
+
+__all__ = [
+    "Cauchit",
+    "Cloglog",
+    "Gosset",
+    "Identity",
+    "Inverse",
+    "InverseSquared",
+    "Link",
+    "Log",
+    "Logit",
+    "Loglog",
+    "ParametricLink",
+    "Probit",
+    "Sqrt",
+    "get",
+]
+
+_BY_NAME: dict[str, Link] = {
+    link.name: link()
+    for link in (globals()[name] for name in __all__ if name != "get")
+    if hasattr(link, "_kernel")
+}
+_ALIASES = {"robit": "gosset", "1/mu^2": "inverse_squared"}
+
+
+def get(link: str | Link) -> Link:
+    """The link with this name, such as ``"probit"``; a link object is returned as it is."""
+    if isinstance(link, Link):
+        return link
+    if isinstance(link, str):
+        name = link.lower().replace("-", "_")
+        link = _ALIASES.get(name, name)
+    elif isinstance(link, type) and issubclass(link, Link):
+        raise ValueError(f"link must be a link object, not its class: write {link.__name__}().")
+    return _BY_NAME[one_of(link, _BY_NAME, "link")]

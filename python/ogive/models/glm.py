@@ -1,0 +1,248 @@
+"""Generalized linear models: `glm` and its result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Literal, overload
+
+import numpy as np
+
+from ogive import families, links
+from ogive._arguments import one_of, positive_integer
+from ogive._machine import resolve_threads
+from ogive._progress import Progress
+from ogive._types import Floats
+from ogive.errors import DataError
+from ogive.families import Family
+from ogive.formula import Design
+from ogive.inference.wald import critical_value
+from ogive.links import Link
+from ogive.links.parametric import shape_range
+from ogive.models.glm_model import GlmModel
+from ogive.models.glm_problem import GlmProblem
+from ogive.models.inputs import on_complete_rows, read_design
+from ogive.models.parameters import optimum_of
+from ogive.models.prediction import new_rows
+from ogive.models.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def glm(
+    formula: str | None = None,
+    data: Any = None,
+    *,
+    X: Any = None,
+    y: Any = None,
+    family: str | Family = "binomial",
+    link: str | Link | None = None,
+    weights: Any = None,
+    offset: Any = None,
+    contrasts: Mapping[str, Any] | None = None,
+    functions: Mapping[str, Callable[..., Any]] | None = None,
+    start: Any = None,
+    max_iter: int = 100,
+    threads: int | None = None,
+) -> GlmResult:
+    """Fit a generalized linear model by maximum likelihood.
+
+    Parameters
+    ----------
+    formula : str
+        In R's grammar, such as ``"y ~ x * g + offset(log(e))"``.
+    data : pandas or polars DataFrame, Arrow table, or dict of arrays
+    X, y : arrays
+        Instead of a formula and data. X is used as it is: no intercept is added, and float64 is
+        not copied. For the binomial, y may have two columns, of successes and failures.
+    family : str or Family
+        "binomial", "gaussian", "poisson", "gamma", "inverse_gaussian", "quasibinomial" or
+        "quasipoisson".
+    link : str or Link, optional
+        By default the family's canonical link. The shape of a parametric link, such as "gosset",
+        is estimated with the coefficients unless a link object fixes it.
+    weights, offset : str or array, optional
+        Prior weights, and a term with coefficient 1; each a column's name or an array.
+    contrasts : mapping, optional
+        By factor: "treatment", "sum", "helmert", "poly", or a matrix.
+    functions : mapping, optional
+        Your own functions, by the names that the formula calls them.
+    start : array, optional
+        Starting coefficients, one for each column of the design. They are never required.
+    max_iter : int
+        The limit on iterations of each stage of the search.
+    threads : int, optional
+        By default the cores available, capped by ``OMP_NUM_THREADS``. It changes no digit.
+
+    Returns
+    -------
+    GlmResult
+
+    Warns
+    -----
+    SeparationWarning, BoundaryWarning, ConvergenceWarning
+        If there is no finite maximum, if it lies on a bound, or if it was not reached.
+    """
+    family = families.get(family)
+    link = links.get(family.default_link if link is None else link)
+    if family._kernel != "binomial" and shape_range(link).free:
+        raise ValueError(
+            f"The shape of the {link} link can be estimated only for a binomial response, not for "
+            f"the {family} family. Give the link fixed values."
+        )
+    settings = resolve_threads(threads), positive_integer(max_iter, "max_iter")
+    extras = {"weights": weights, "offset": offset}
+    design = read_design(formula, data, X, y, extras, contrasts=contrasts, functions=functions)
+    initial = None if start is None else _read_start(start, design)
+
+    def fit(rows: Design) -> GlmModel:
+        problem = GlmProblem(rows.X, family._read(rows), rows.offset, family, link, *settings)
+        return fit_problem(rows, problem, initial)
+
+    with Progress("Fitting"):
+        model = on_complete_rows(design, fit)
+    model.convergence.announce()
+    return GlmResult(model)
+
+
+def fit_problem(design: Design, problem: GlmProblem, start: Floats | None = None) -> GlmModel:
+    """Fit and diagnose, without issuing the warnings."""
+    solution, convergence = problem.diagnose(problem.solve(start), design)
+    optimum = optimum_of(solution, problem.link)
+    return GlmModel(design, problem, optimum, solution.maximum.information, convergence)
+
+
+def _read_start(start: Any, design: Design) -> Floats:
+    values = np.array(start, dtype=np.float64)
+    if values.shape != (len(design.names),) or np.isinf(values).any():
+        raise DataError(
+            f"start must have a finite number for each of the {len(design.names)} columns of the "
+            f"design, but has shape {values.shape}."
+        )
+    return np.nan_to_num(values)
+
+
+class GlmResult(Result[GlmModel]):
+    """A fitted generalized linear model."""
+
+    __slots__ = ()
+
+    @property
+    def family(self) -> Family:
+        """The family."""
+        return self._model.family
+
+    @property
+    def deviance(self) -> float:
+        """The residual deviance."""
+        return self._model.deviance
+
+    @property
+    def null_deviance(self) -> float:
+        """The deviance of the intercept and offset alone; of the offset, without an intercept."""
+        return self._model.null_deviance
+
+    @property
+    def df_null(self) -> int:
+        """The degrees of freedom of `null_deviance`."""
+        return self._model.df_null
+
+    @property
+    def dispersion(self) -> float:
+        """1 for the binomial and Poisson; otherwise Pearson's statistic over `df_resid`."""
+        return self._model.dispersion
+
+    @property
+    def fitted(self) -> pd.Series[float]:
+        """The fitted means of the complete rows, under the data's own labels."""
+        return self._per_row(self._model.means.mean)
+
+    def residuals(self, type: str = "deviance") -> pd.Series[float]:
+        """The "deviance", "pearson", "working" or "response" residuals, as R defines them."""
+        kinds = ("deviance", "pearson", "working", "response")
+        return self._per_row(self._model.residuals(one_of(type, kinds, "type")))
+
+    @overload
+    def predict(
+        self,
+        newdata: Any = ...,
+        type: str = ...,
+        *,
+        interval: Literal[False] | None = ...,
+        level: float = ...,
+        offset: Any = ...,
+    ) -> Floats: ...
+
+    @overload
+    def predict(
+        self,
+        newdata: Any = ...,
+        type: str = ...,
+        *,
+        interval: Literal[True] | str,
+        level: float = ...,
+        offset: Any = ...,
+    ) -> pd.DataFrame: ...
+
+    def predict(
+        self,
+        newdata: Any = None,
+        type: str = "response",
+        *,
+        interval: bool | str | None = None,
+        level: float = 0.95,
+        offset: Any = None,
+    ) -> Floats | pd.DataFrame:
+        """Predict the mean, or with ``type="link"`` the linear predictor.
+
+        Parameters
+        ----------
+        newdata : frame, dict or array, optional
+            By default the rows that were fitted. A row with a missing value predicts NaN.
+        interval : "confidence", optional
+            Return a DataFrame with the columns estimate, se, lower and upper. The interval is
+            formed on the scale of the link, so that it respects the range of the mean, and it
+            includes the uncertainty of an estimated shape.
+        offset : array, optional
+            The new rows' offset, if the model's was given as an array.
+        """
+        model = self._model
+        one_of(type, model.prediction_types, "type")
+        if newdata is None and offset is not None:
+            raise TypeError("offset= belongs to new rows: pass newdata with it.")
+        if newdata is None:
+            X, offsets = model.X, model.problem.offset
+        else:
+            X, offsets = new_rows(model, newdata, offset)
+        if not interval:
+            return model.predict(X, offsets, type)
+        import pandas as pd
+
+        kind = "confidence" if interval is True else interval
+        columns = self._interval(X, offsets, type, kind, critical_value(level, model.interval_df))
+        index = model.design.row_labels() if newdata is None else None
+        if isinstance(newdata, pd.DataFrame):
+            index = newdata.index
+        return pd.DataFrame(
+            dict(zip(("estimate", "se", "lower", "upper"), columns, strict=True)), index
+        )
+
+    def _interval(
+        self, X: Floats, offset: Floats | None, type: str, kind: str, critical: float
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        one_of(kind, ("confidence",), "interval")
+        model, link = self._model, self._model.link
+        eta, gradient = model.linearize(X, offset, "link")
+        if type == "response":
+            gradient = model.equivalent_shifts(X, eta)
+        error = gradient.errors(self._covariance)
+        lower, upper = eta - critical * error, eta + critical * error
+        if type == "link":
+            return eta, error, lower, upper
+        if link._positive_range[0] == 0 and link.name != "identity":
+            # These links are monotone only on one side of zero.
+            lower, upper = np.where(
+                eta > 0, [np.maximum(lower, 0), upper], [lower, np.minimum(upper, -0.0)]
+            )
+        ends = np.sort(link.cdf([lower, upper]), axis=0)
+        return link.cdf(eta), error * np.abs(link.density(eta)), ends[0], ends[1]

@@ -1,0 +1,203 @@
+"""A fitted generalized linear model, as inference sees it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from ogive import _core
+from ogive._types import Floats
+from ogive.families.base import Means
+from ogive.formula import Design
+from ogive.inference.model import Model, Optimum, Parameters
+from ogive.inference.row_vectors import Band, RowVectors
+from ogive.links import ParametricLink
+from ogive.links.parametric import shape_range
+from ogive.models.glm_problem import GlmProblem
+from ogive.models.parameters import design_coefficients, report_parameters, working_positions
+from ogive.report.layout import number
+from ogive.solvers.convergence import Convergence
+
+
+class GlmModel(Model):
+    """See `Model`. `expected` is the information that the search ended with."""
+
+    def __init__(
+        self,
+        design: Design,
+        problem: GlmProblem,
+        optimum: Optimum,
+        expected: Floats,
+        convergence: Convergence,
+    ) -> None:
+        self.design, self.problem, self.optimum = design, problem, optimum
+        self._expected, self.convergence = expected, convergence
+        self.family, self.threads, self.nobs = (
+            problem.family,
+            problem.threads,
+            problem.outcome.count,
+        )
+        self.link = self.requested_link = problem.link
+        if isinstance(problem.link, ParametricLink):
+            self.link = problem.link._at(optimum.shape)
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return report_parameters(self.optimum, self.design.names, self.requested_link)
+
+    @cached_property
+    def objective(self) -> _core.Objective:
+        likelihood = self._likelihood()
+        return likelihood.start(shape_range(self.link).standard, 0)[0] or likelihood
+
+    def _likelihood(self) -> _core.GlmLikelihood:
+        """The likelihood in the working basis, on data verified to be those that were fitted."""
+        likelihood, basis = self.problem.likelihood(), self.optimum.basis
+        likelihood = likelihood if basis is None else likelihood.rebased(basis)
+        self.check_unchanged(likelihood)
+        return likelihood
+
+    @property
+    def X(self) -> Floats:
+        self._likelihood()
+        return self.problem.X
+
+    def row_terms(self, observed: bool = False) -> Floats:
+        """Each row's log-likelihood, and its score and information in eta, as three rows."""
+        return self._likelihood().row_terms(self.optimum.coef, self.optimum.shape, observed)
+
+    @cached_property
+    def eta(self) -> Floats:
+        return self.predict(self.X, self.problem.offset, "link")
+
+    @cached_property
+    def means(self) -> Means:
+        return Means(self.link, self.eta, self.threads)
+
+    @property
+    def prior_weights(self) -> Floats:
+        weights = self.problem.outcome.weights
+        return np.ones(len(self.problem.X)) if weights is None else weights
+
+    def _row_deviances(self, problem: GlmProblem, row_loglik: Floats) -> Floats:
+        saturated = problem.family._saturated(problem.outcome.y) * self.prior_weights
+        return np.maximum(2 * (saturated - row_loglik), 0)
+
+    @cached_property
+    def deviance(self) -> float:
+        return float(self._row_deviances(self.problem, self.row_terms()[0]).sum())
+
+    @cached_property
+    def null_deviance(self) -> float:
+        """Of the intercept alone, or of the offset alone if there is no intercept."""
+        intercept = int(self.design.spec.has_intercept)
+        ones = np.broadcast_to(1.0, (len(self.X), intercept))
+        null = replace(self.problem, X=ones, link=self.link)
+        coef = np.empty(0)
+        if intercept and null.offset is None:
+            coef = np.array([self.link.quantile(null.outcome.mean)])
+        elif intercept:
+            coef = null.solve().maximum.coef
+        row_loglik = null.likelihood().row_terms(coef, self.link._shape)[0]
+        return float(self._row_deviances(null, row_loglik).sum())
+
+    @property
+    def df_null(self) -> int:
+        return self.nobs - int(self.design.spec.has_intercept)
+
+    @cached_property
+    def loglik(self) -> float:
+        return self.family._loglik(self.problem.outcome, self.row_terms()[0], self.means)
+
+    @property
+    def loglik_df(self) -> int:
+        return self.n_estimated + (self.family.estimates_dispersion and self.family.has_likelihood)
+
+    @cached_property
+    def dispersion(self) -> float:
+        if not self.family.estimates_dispersion:
+            return 1.0
+        pearson = self.residuals("pearson")
+        return float(pearson @ pearson) / self.df_resid if self.df_resid > 0 else math.nan
+
+    @property
+    def test_df(self) -> float:
+        return self.df_resid if self.family.estimates_dispersion else math.inf
+
+    def residuals(self, type: str) -> Floats:
+        """The "deviance", "pearson", "working" or "response" residuals."""
+        row_loglik = self.row_terms()[0]
+        residual = self.family._residual(self.problem.outcome.y, self.means)
+        if type == "response":
+            return residual
+        if type == "deviance":
+            return np.sign(residual) * np.sqrt(self._row_deviances(self.problem, row_loglik))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if type == "pearson":
+                weights = self.prior_weights
+                ratio = residual * np.sqrt(weights / self.family._variance(self.means))
+                return np.where((residual == 0) | (weights == 0), 0, ratio)
+            if self.family._kernel != "binomial":
+                return residual / self.means.column("density")
+            # (y - F) / f through the rates f / S and f / F, which do not underflow.
+            y = self.problem.outcome.y
+            up = np.where(y > 0, y / self.means.column("sf_rate"), 0)
+            down = np.where(y < 1, (1 - y) / self.means.column("cdf_rate"), 0)
+            return np.where(
+                np.isfinite(up - down), up - down, np.where(residual == 0, 0, up - down)
+            )
+
+    def information(self, kind: Literal["expected", "observed"]) -> Floats:
+        information = self._expected
+        if kind == "observed":
+            coef, shape = self.optimum[:2]
+            information = self._likelihood().evaluate(coef, shape, kind, True).information
+        positions = working_positions(self.optimum)
+        return information[np.ix_(positions, positions)]
+
+    def scores(self) -> RowVectors:
+        return self._chain(self.problem.X, self.means, self.row_terms()[1])
+
+    def predict(self, X: Floats, offset: Floats | None, type: str) -> Floats:
+        eta = _core.linear_predictor(X, design_coefficients(self.optimum), offset, self.threads)
+        return eta if type == "link" else np.asarray(self.link.cdf(eta))
+
+    def linearize(self, X: Floats, offset: Floats | None, type: str) -> tuple[Floats, RowVectors]:
+        eta = self.predict(X, offset, "link")
+        if type == "link":
+            unmoved = np.broadcast_to(0.0, (len(X), len(self.optimum.moving)))
+            return eta, RowVectors([Band(X, None, self.optimum.basis), Band(unmoved)])
+        means = Means(self.link, eta, self.threads)
+        return np.asarray(self.link.cdf(eta)), self._chain(X, means, means.column("density"))
+
+    def equivalent_shifts(self, X: Floats, eta: Floats) -> RowVectors:
+        """How far eta would have to move to change the mean as each coordinate does."""
+        return self._chain(X, Means(self.link, eta, self.threads), None)
+
+    def _chain(self, X: Floats, means: Means, slope: Floats | None) -> RowVectors:
+        """The derivatives of any function of the mean, given its slope in eta."""
+        shifts = [Band(means.column(f"shift{j}")[:, None], slope) for j in self.optimum.moving]
+        return RowVectors([Band(X, slope, self.optimum.basis), *shifts])
+
+    def describe(self) -> tuple[str, list[tuple[str, str]]]:
+        title = f"Generalized linear model: {self.family} family, {self.requested_link} link"
+        source = "estimated" if self.family.estimates_dispersion else "fixed"
+        figures = [
+            (
+                "Null deviance",
+                f"{number(self.null_deviance)} on {self.df_null:,} degrees of freedom",
+            ),
+            (
+                "Residual deviance",
+                f"{number(self.deviance)} on {self.df_resid:,} degrees of freedom",
+            ),
+            ("Dispersion", f"{number(self.dispersion)} ({source})"),
+        ]
+        if self.family.has_likelihood:
+            figures.append(("Log-likelihood", f"{self.loglik:.3f}"))
+            figures.append(("AIC", number(2 * self.loglik_df - 2 * self.loglik)))
+        return title, figures

@@ -1,0 +1,207 @@
+"""A generalized linear model before it is fitted, and how to fit it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ogive import _core
+from ogive._types import Floats
+from ogive.errors import BoundaryWarning, DataError, SeparationWarning
+from ogive.families import Family
+from ogive.families.base import Outcome
+from ogive.formula import Design
+from ogive.formula.messages import describe_values
+from ogive.links import Link
+from ogive.links.parametric import shape_range
+from ogive.solvers import driver
+from ogive.solvers.convergence import Convergence, Finding, assess, report
+from ogive.solvers.driver import Solution
+from ogive.solvers.linear_programs import interior_point
+from ogive.solvers.separation import Separation, find_separation
+
+
+@dataclass(frozen=True, eq=False)
+class GlmProblem:
+    """The data and the settings of one fit. `dataclasses.replace` gives a related problem."""
+
+    X: Floats
+    outcome: Outcome
+    offset: Floats | None
+    family: Family
+    link: Link
+    threads: int
+    max_iter: int = 100
+    rank_tolerance: float = driver.RANK_TOLERANCE
+
+    def likelihood(self) -> _core.GlmLikelihood:
+        """The log-likelihood as a function of the coefficients of X and the link's shape."""
+        y, weights = self.outcome[:2]
+        kernel, link = self.family._kernel, self.link._core_link
+        return _core.GlmLikelihood(
+            self.X, y, weights, self.offset, kernel, link, self._typical_mean(), self.threads
+        )
+
+    def solve(self, start: Floats | None = None) -> Solution:
+        """The maximum, or where the search for it stopped. `start` has an entry a column of X."""
+        plan = self._plan()
+        if start is not None:
+            plan = plan._replace(start=lambda objective: self._in_basis(objective, start))
+        solution = driver.solve(self.likelihood(), plan)
+        if solution.maximum.status == "infeasible" and not len(plan.shapes.standard):
+            raise self._no_start_error()
+        return solution
+
+    def diagnose(self, solution: Solution, design: Design) -> tuple[Solution, Convergence]:
+        """The verdict on a solution, which is carried further if a harmless cause stopped it."""
+        maximum = solution.maximum
+        at_standard = np.array_equal(maximum.shape, shape_range(self.link).standard)
+        doubtful = maximum.status != "converged" or maximum.inflation == math.inf
+        if doubtful and (separation := self._separation(solution)):
+            return solution, _separation_report(maximum, separation, design)
+        if self._has_reachable_edge() and (doubtful or self._at_edge(solution).any()):
+            return self._along_edge(solution, design)
+        if maximum.status == "flat" and at_standard:
+            # The data overlap, so a maximum exists, however far along the plateau it lies.
+            maximum = solution.objective.maximize(
+                maximum.coef, maximum.shape, self.max_iter, warm=True, stop_when_flat=False
+            )
+            solution = solution._replace(maximum=maximum)
+            if maximum.status == "converged":
+                solution = driver.finish(solution, self._plan())
+        return solution, assess(solution, self.link)
+
+    def _plan(self) -> driver.Plan:
+        shapes = shape_range(self.link)
+        return driver.Plan(shapes, self.max_iter, self.rank_tolerance, rescue=self._feasible_start)
+
+    def _typical_mean(self) -> float:
+        mean = self.outcome.mean
+        return mean if mean > 0 else float(np.abs(self.outcome.y).mean()) or 1.0
+
+    def _basis(self, objective: _core.RowObjective) -> Floats:
+        basis = objective.basis
+        return np.eye(self.X.shape[1]) if basis is None else basis
+
+    def _in_basis(self, objective: _core.RowObjective, coef: Floats) -> Floats:
+        """The coordinates of the same linear predictor in the objective's basis."""
+        if objective.basis is None:
+            return coef
+        eta = _core.linear_predictor(self.X, coef, None, self.threads)
+        return self._project(objective, eta)
+
+    def _project(self, objective: _core.RowObjective, eta: Floats) -> Floats:
+        weights = np.ones(len(eta)) if self.outcome.weights is None else self.outcome.weights
+        sums = _core.weighted_products(
+            self.X, weights * eta, weights, objective.basis, self.threads
+        )
+        return np.linalg.solve(sums.information, sums.score)
+
+    def _eta_range(self) -> tuple[float, float]:
+        """The open interval of linear predictors at which the likelihood is defined."""
+        low, high = self.link._positive_range
+        if self.family._mean_range[1] == 1 and not self.link.is_distribution:
+            at_one = float(self.link.quantile(1.0))
+            increasing = self.link.quantile(0.5) < at_one
+            return (low, at_one) if increasing else (at_one, high)
+        return low, high
+
+    def _feasible_start(self, objective: _core.RowObjective) -> Floats:
+        """A constant linear predictor if that will do, or else one found by linear programming."""
+        shape = shape_range(self.link).standard
+        centre = 0.0 if self.link.is_distribution else self.link.quantile(self._typical_mean())
+        offset = np.zeros(len(self.X)) if self.offset is None else self.offset
+        coef = self._project(objective, centre - offset)
+        low, high = self._eta_range()
+        margin = min(centre - low, high - centre)
+        if math.isfinite(objective.evaluate(coef, shape, "none").loglik) or math.isinf(margin):
+            return coef
+        used = True if self.outcome.weights is None else self.outcome.weights > 0
+        lower, upper = np.where(used, low - offset, -np.inf), np.where(used, high - offset, np.inf)
+        inside = interior_point(self.X, self._basis(objective), lower, upper, margin, self.threads)
+        return coef if inside is None else self._in_basis(objective, inside)
+
+    def _no_start_error(self) -> DataError:
+        return DataError(
+            f"No coefficients were found that give every row a valid mean under the {self.link} "
+            f"link and the {self.family} family. Add an intercept, check the offset, or choose "
+            "another link."
+        )
+
+    def _separation(self, solution: Solution) -> Separation | None:
+        """A row pulls to one side if its response is the mean's limit on that side."""
+        if self.link.is_distribution:
+            below, above = 0.0, 1.0
+        else:
+            below, above = self.link.cdf([-np.inf, np.inf])
+        y, weights = self.outcome[:2]
+        sides = (y == above).astype(float) - (y == below)
+        if not sides.any() or self.family._mean_range[0] < 0:
+            return None
+        if weights is not None:
+            sides[weights == 0] = np.nan
+        direction = self._basis(solution.objective) @ solution.maximum.coef
+        return find_separation(self.X, sides, solution.kept, direction, self.threads)
+
+    def _has_reachable_edge(self) -> bool:
+        """Whether a mean can reach the end of its range at a finite predictor and likelihood."""
+        counts = self.family._kernel in ("binomial", "poisson")
+        return counts and not self.link.is_distribution and np.isfinite(self._eta_range()).any()
+
+    def _at_edge(self, solution: Solution) -> np.ndarray:
+        coef = self._basis(solution.objective) @ solution.maximum.coef
+        eta = _core.linear_predictor(self.X, coef, self.offset, self.threads)
+        low, high = self._eta_range()
+        near = np.minimum(eta - low, high - eta) < 1e-6 * np.abs(eta).mean()
+        near &= np.isin(self.outcome.y, self.family._mean_range)
+        return near if self.outcome.weights is None else near & (self.outcome.weights > 0)
+
+    def _along_edge(self, solution: Solution, design: Design) -> tuple[Solution, Convergence]:
+        """The maximum under the constraints, by a logarithmic barrier.
+
+        The barrier is the likelihood of a little extra data: moving each response a share of the
+        way to the average makes the edge infinitely costly. The share then falls to nothing.
+        """
+        outcome, objective = self.outcome, solution.objective
+        coef, shape, basis = self._feasible_start(objective), np.empty(0), self._basis(objective)
+        for share in 10.0 ** -np.arange(1, 12):
+            y = outcome.y + share * (outcome.mean - outcome.y)
+            smoothed = replace(self, outcome=outcome._replace(y=y)).likelihood().rebased(basis)
+            barrier = smoothed.start(shape, 0)[0] or smoothed
+            rough = 1e-3 * share * outcome.total_weight / outcome.count
+            maximum = barrier.maximize(coef, shape, self.max_iter, rough, stop_when_flat=False)
+            coef = maximum.coef
+        reached = solution._replace(maximum=objective.maximize(coef, shape, 0))
+        if not (edge := self._at_edge(reached)).any():
+            reached = solution._replace(maximum=objective.maximize(coef, shape, self.max_iter))
+            return reached, assess(reached, self.link)
+        if maximum.status != "converged":
+            return reached, assess(solution._replace(maximum=maximum), self.link)
+        message = (
+            f"The maximum lies on the boundary: the fitted mean is at the end of its range in "
+            f"{design.describe_rows(edge)}. The estimates are the maximum under that constraint, "
+            "but their standard errors are not valid. Another link may suit the data."
+        )
+        return reached, report(maximum, "boundary", Finding(BoundaryWarning, message))
+
+
+def _separation_report(
+    maximum: _core.Maximum, separation: Separation, design: Design
+) -> Convergence:
+    columns = [design.names[j] for j in separation.columns]
+    terms = [t.label for t in design.spec.terms if set(t.columns) & set(separation.columns)]
+    terms = terms or columns
+    named = describe_values(terms, 8)
+    if columns != terms:
+        named += f" (by {describe_values(columns)})"
+    rows = "every row" if separation.complete else design.describe_rows(separation.rows)
+    message = (
+        f"{'Complete' if separation.complete else 'Quasi-complete'} separation: {named} "
+        f"{'predicts' if len(terms) == 1 else 'together predict'} the response perfectly in {rows}. "
+        "The likelihood has no finite maximum, so the estimates and standard errors of what is "
+        "involved mean nothing. Use method='firth', merge sparse levels, or drop the term."
+    )
+    finding = Finding(SeparationWarning, message)
+    return report(maximum, "separation", finding, separated=tuple(terms))

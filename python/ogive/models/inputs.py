@@ -1,0 +1,55 @@
+"""The two ways to give any estimator its data: a formula with a frame, or arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ogive.errors import DataError
+from ogive.formula import Design, build_design, design_from_arrays, drop_incomplete
+from ogive.formula.messages import quote
+from ogive.solvers.driver import NotFiniteError
+
+Fitted = TypeVar("Fitted")
+
+
+def read_design(
+    formula: str | None, data: Any, X: Any, y: Any, extras: Mapping[str, Any], **options: Any
+) -> Design:
+    """The design from whichever pair of arguments was given. `options` go with a formula."""
+    if formula is None and data is None and X is not None and y is not None:
+        for name in ("contrasts", "functions"):
+            if options.get(name) is not None:
+                raise TypeError(
+                    f"{name}= applies to a formula. With X= and y=, X is used as it is."
+                )
+        return design_from_arrays(X, y, extras=extras)
+    if isinstance(formula, str) and data is not None and X is None and y is None:
+        return build_design(formula, data, extras=extras, **options)
+    if formula is not None and not isinstance(formula, str):
+        raise TypeError(
+            f"The first argument is a formula such as 'y ~ x', not a {type(formula).__name__}. "
+            "Pass arrays by name: X=..., y=...."
+        )
+    raise TypeError("Give either a formula and its data, or both X= and y=.")
+
+
+def on_complete_rows(design: Design, fit: Callable[[Design], Fitted]) -> Fitted:
+    """Fit, without first searching X for missing values: the first pass finds them for free."""
+    try:
+        return fit(design)
+    except NotFiniteError:
+        complete = drop_incomplete(design)
+    if complete is not design:
+        return on_complete_rows(complete, fit)
+    columns = dict(zip(design.names, design.X.T, strict=True)) | design.extras
+    if design.response is not None:
+        columns[design.response.name] = design.response.values
+    sizes = {name: float(np.abs(values).max()) for name, values in columns.items()}
+    name = max(sizes, key=lambda name: abs(np.log10(sizes[name] or 1)))
+    raise DataError(
+        f"The sums of squares of these data overflow. The most extreme column is {quote(name)}, "
+        f"whose largest value is {sizes[name]:g}: rescale it."
+    )

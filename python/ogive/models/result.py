@@ -1,0 +1,143 @@
+"""What the user holds after any fit."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
+
+import numpy as np
+
+from ogive._arguments import one_of
+from ogive._types import Floats
+from ogive.inference import wald
+from ogive.inference.covariance import Covariance
+from ogive.inference.model import Model
+from ogive.links import Link, ParametricLink
+from ogive.models.labels import labelled, labels
+from ogive.report.summary import Summary
+from ogive.solvers.convergence import Convergence
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ModelT = TypeVar("ModelT", bound=Model, covariant=True)
+
+
+class Result(Generic[ModelT]):
+    """A fitted model. It is immutable: every attribute gives a fresh copy."""
+
+    __slots__ = ("_chosen_covariance", "_model")
+    _model: ModelT
+    _chosen_covariance: Covariance | None
+
+    def __init__(self, model: ModelT, covariance: Covariance | None = None) -> None:
+        object.__setattr__(self, "_model", model)
+        object.__setattr__(self, "_chosen_covariance", covariance)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"A result is immutable, so {name!r} cannot be set.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._model, self._chosen_covariance)
+
+    @property
+    def _covariance(self) -> Covariance:
+        return self._chosen_covariance or self._model.covariance
+
+    @property
+    def coef(self) -> pd.Series[float]:
+        """The coefficients, with R's names and in R's order; NaN for an aliased one."""
+        names, values, n_coef = self._model.parameters[:3]
+        return labelled(values[:n_coef], labels(names[:n_coef]))
+
+    @property
+    def se(self) -> pd.Series[float]:
+        """The coefficients' standard errors. They carry the uncertainty of an estimated link."""
+        names, _, n_coef = self._model.parameters[:3]
+        return labelled(wald.standard_errors(self)[:n_coef], labels(names[:n_coef]))
+
+    @property
+    def vcov(self) -> pd.DataFrame:
+        """The covariance of the coefficients and the estimated link parameters."""
+        import pandas as pd
+
+        names = self._model.parameters.names
+        return pd.DataFrame(wald.covariance_matrix(self), labels(names), labels(names))
+
+    @property
+    def link(self) -> Link:
+        """The link as fitted, with its estimated shape filled in."""
+        return self._model.link
+
+    @property
+    def link_params(self) -> pd.Series[float]:
+        """The link's shape parameters, estimated or fixed; empty for logit and its like."""
+        link = self._model.link
+        params = link.params if isinstance(link, ParametricLink) else {}
+        return labelled(np.array(list(params.values()), dtype=float), labels(tuple(params)))
+
+    @property
+    def formula(self) -> str | None:
+        """The formula; None for a fit to arrays."""
+        return self._model.design.spec.formula
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood, with its constants; NaN for a quasi-likelihood."""
+        return self._model.loglik
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. It counts estimated link parameters."""
+        return 2 * self._model.loglik_df - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion. It counts estimated link parameters."""
+        return math.log(self.nobs) * self._model.loglik_df - 2 * self.loglik
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used: those that are complete and have any weight."""
+        return self._model.nobs
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows dropped for a missing value."""
+        return self._model.design.n_dropped
+
+    @property
+    def df_resid(self) -> int:
+        """`nobs`, less the coefficients and link parameters estimated."""
+        return self._model.df_resid
+
+    @property
+    def converged(self) -> bool:
+        """Whether a maximum was reached. `convergence` has the evidence."""
+        return self._model.convergence.converged
+
+    @property
+    def convergence(self) -> Convergence:
+        """How the search ended: its status, its last step, and any warnings."""
+        return self._model.convergence
+
+    def summary(self) -> Summary:
+        """The table of coefficients and the measures of fit, laid out as in R."""
+        return Summary(self)
+
+    def confint(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
+        """Confidence intervals: a row for each coefficient and estimated link parameter."""
+        import pandas as pd
+
+        one_of(method, ("wald",), "method")
+        ends = wald.wald_intervals(self, level)
+        return pd.DataFrame(ends, labels(self._model.parameters.names), ["lower", "upper"])
+
+    def _per_row(self, values: Floats) -> pd.Series[float]:
+        return labelled(values, self._model.design.row_labels())
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

@@ -1,0 +1,120 @@
+"""The summary of a fit, laid out as R's."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ogive.inference.model import Fit
+from ogive.inference.wald import standard_errors, two_sided_p
+from ogive.report import layout
+from ogive.report.layout import Grid, escape_html
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Summary:
+    """Prints as text, shows as HTML in a notebook, and gives its table by `to_frame`."""
+
+    def __init__(self, fit: Fit) -> None:
+        model = fit._model
+        self._parameters = parameters = model.parameters
+        self._errors = standard_errors(fit)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self._statistics = parameters.values / self._errors
+        # Zero is no natural null for a link parameter.
+        self._statistics[parameters.n_coef :] = np.nan
+        self._p_values = two_sided_p(self._statistics, model.test_df)
+        self._letter = "z" if math.isinf(model.test_df) else "t"
+        self._title, self._figures = model.describe()
+        self._facts = _facts(fit)
+        self._notes = model.convergence.messages
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each coefficient and estimated link parameter: estimate, se, statistic, p_value."""
+        import pandas as pd
+
+        columns = {
+            "estimate": self._parameters.values,
+            "se": self._errors,
+            "statistic": self._statistics,
+            "p_value": self._p_values,
+        }
+        return pd.DataFrame(columns, index=list(self._parameters.names))
+
+    def _sections(self) -> list[tuple[str, Grid]]:
+        names, values, n_coef = self._parameters[:3]
+        both = layout.aligned_numbers([*values[:n_coef], *self._errors[:n_coef]])
+        rows = [
+            (names[j], both[j], both[n_coef + j], "NA" if math.isnan(z) else f"{z:.3f}",
+             layout.p_value(self._p_values[j]), layout.stars(self._p_values[j]))
+            for j, z in enumerate(self._statistics[:n_coef])
+        ]  # fmt: skip
+        header = (
+            "",
+            "Estimate",
+            "Std. Error",
+            f"{self._letter} value",
+            f"Pr(>|{self._letter}|)",
+            "",
+        )
+        heading = "Coefficients:"
+        if aliased := int(np.isnan(values[:n_coef]).sum()):
+            heading += f" ({aliased} not defined because of singularities)"
+        sections = [(heading, Grid(header, rows))]
+        if shapes := range(n_coef, len(names)):
+            link_rows = [
+                (names[j], layout.number(values[j], 4), layout.number(self._errors[j], 4))
+                for j in shapes
+            ]
+            sections.append(("Link parameters:", Grid(header[:3], link_rows)))
+        return sections
+
+    def __str__(self) -> str:
+        def labelled(pairs: list[tuple[str, str]]) -> str:
+            width = max((len(label) for label, _ in pairs), default=0) + 1
+            return "\n".join(f"{k + ':':<{width}} {layout.printable(v)}" for k, v in pairs)
+
+        tables = [f"{heading}\n{grid.text()}" for heading, grid in self._sections()]
+        tables[0] += f"\n---\n{layout.STAR_LEGEND}"
+        notes = [textwrap.fill(f"Warning: {note}", 100) for note in self._notes]
+        head = f"{self._title}\n{labelled(self._facts)}"
+        return "\n\n".join([head, *tables, labelled(self._figures), *notes])
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        def labelled(pairs: list[tuple[str, str]]) -> str:
+            return "<br>".join(f"{escape_html(k)}: {escape_html(v)}" for k, v in pairs)
+
+        parts = [f"<p><strong>{escape_html(self._title)}</strong><br>{labelled(self._facts)}</p>"]
+        parts += [f"<p>{heading}</p>\n{grid.html()}" for heading, grid in self._sections()]
+        parts.append(f"<p>{labelled(self._figures)}</p>")
+        parts += [f"<p><strong>Warning:</strong> {escape_html(note)}</p>" for note in self._notes]
+        return "<div>\n{}\n</div>".format("\n".join(parts))
+
+
+def _facts(fit: Fit) -> list[tuple[str, str]]:
+    model = fit._model
+    design = model.design
+    facts = [("Formula", " ".join(design.spec.formula.split()))] if design.spec.formula else []
+    left_out = [
+        f"{count:,} {reason}"
+        for count, reason in (
+            (design.n_dropped, "dropped for missing values"),
+            (len(design.X) - model.nobs, "with zero weight"),
+        )
+        if count
+    ]
+    rows = f"{model.nobs:,}" + (f" ({', '.join(left_out)})" if left_out else "")
+    facts.append(("Observations", rows))
+    response = design.response
+    if response is not None and response.levels is not None and len(response.levels) == 2:
+        facts.append(("Event", f"{response.name} = {response.levels[1]}"))
+    if fit._covariance.label != model.default_information:
+        facts.append(("Standard errors", fit._covariance.label))
+    return facts

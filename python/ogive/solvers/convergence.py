@@ -1,0 +1,134 @@
+"""The evidence that a fit has, or has not, reached a maximum."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from ogive import _core
+from ogive.errors import BoundaryWarning, ConvergenceWarning, warn
+from ogive.links import Link, ParametricLink
+from ogive.solvers.driver import Solution
+
+Status = Literal["converged", "boundary", "separation", "not converged"]
+
+
+class Finding(NamedTuple):
+    """Something that the user must be told about a fit."""
+
+    category: type[Warning]
+    message: str
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How the search for the maximum ended.
+
+    Attributes
+    ----------
+    status : {"converged", "boundary", "separation", "not converged"}
+        "boundary" is a maximum, but one on a bound of the shape or of the mean.
+    iterations, passes : int
+        The steps of the last stage of the search, and its passes over the data.
+    remaining_gain : float
+        The rise in log-likelihood that a further Newton step promised.
+    last_step : float
+        The length of that step, relative to the linear predictor.
+    separated : tuple of str
+        The terms that predict the response perfectly.
+    on_bound : tuple of str
+        The link parameters that lie on a bound.
+    messages : tuple of str
+        The warnings that the fit gave.
+    """
+
+    status: Status
+    iterations: int
+    passes: int
+    remaining_gain: float
+    last_step: float
+    separated: tuple[str, ...] = ()
+    on_bound: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def converged(self) -> bool:
+        """Whether a maximum was reached, be it on a bound."""
+        return self.status in ("converged", "boundary")
+
+    @property
+    def messages(self) -> tuple[str, ...]:
+        return tuple(finding.message for finding in self.findings)
+
+    def announce(self) -> None:
+        """Issue the warnings."""
+        for finding in self.findings:
+            warn(finding.message, finding.category)
+
+    def __str__(self) -> str:
+        evidence = (
+            f"{self.status.capitalize()} after {self.iterations} iterations: a further step would "
+            f"gain {self.remaining_gain:.1e} in log-likelihood and move the linear predictor by "
+            f"{self.last_step:.1e} of its size."
+        )
+        return "\n".join([evidence, *self.messages])
+
+
+def report(
+    maximum: _core.Maximum,
+    status: Status,
+    *findings: Finding,
+    separated: tuple[str, ...] = (),
+    on_bound: tuple[str, ...] = (),
+) -> Convergence:
+    """The evidence in `maximum`, with a verdict."""
+    evidence = maximum.iterations, maximum.passes, maximum.decrement / 2, maximum.last_step
+    return Convergence(status, *evidence, separated, on_bound, findings)
+
+
+_CAUSES = {
+    "exhausted": "it reached the limit on iterations. Raise max_iter, or simplify the model",
+    "stalled": "no step improves the likelihood, although its slope is not zero",
+    "flat": "the likelihood is flat in some direction, along which the estimates are arbitrary",
+    "blocked": "the fitted means ran into the edge of their range. Another link may suit the data",
+    "infeasible": "the likelihood is zero at this shape of the link",
+}
+
+
+def assess(solution: Solution, link: Link) -> Convergence:
+    """The verdict on a search that met no separation."""
+    maximum = solution.maximum
+    findings, on_bound = [], {}
+    if maximum.status != "converged":
+        message = (
+            f"The fit did not converge: {_CAUSES[maximum.status]}. A further step promised "
+            f"{maximum.decrement / 2:.2g} in log-likelihood."
+        )
+        findings.append(Finding(ConvergenceWarning, message))
+    if solution.search is not None and isinstance(link, ParametricLink):
+        on_bound = _bounds_reached(link, maximum)
+        findings += [Finding(BoundaryWarning, message) for message in on_bound.values()]
+    status: Status = "boundary" if on_bound else "converged"
+    if maximum.status != "converged":
+        status = "not converged"
+    return report(maximum, status, *findings, on_bound=tuple(on_bound))
+
+
+def _bounds_reached(link: ParametricLink, maximum: _core.Maximum) -> dict[str, str]:
+    messages = {}
+    for index in link._range().free:
+        parameter, value = link._parameters[index], link._natural(index, maximum.shape[index])
+        if value not in (bounds := link._bounds[index]):
+            continue
+        end = bounds.index(value)
+        limit = parameter.limits[end] if value == parameter.bounds[end] else ""
+        meaning = (
+            f"the {limit} limit, so link={limit!r} fits these data at least as well"
+            if limit
+            else "the likelihood is still rising there (bounds= on the link widens the range)"
+        )
+        messages[parameter.name] = (
+            f"{parameter.name} is on its {('lower', 'upper')[end]} bound, {value:g}: {meaning}. "
+            f"It has no standard error, and the others take {parameter.name} as known."
+        )
+    return messages

@@ -1,0 +1,153 @@
+"""From a likelihood to its maximum."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ogive import _core
+from ogive._types import Floats
+from ogive.links.parametric import ShapeRange
+from ogive.solvers.shape_search import ShapeSearch, deviance_scale
+
+#: R's tolerance for aliasing in ``glm``, relative to the length of the column.
+RANK_TOLERANCE = 1e-11
+_SMALLEST_SAMPLE = 4096
+_SMALLEST_SAMPLE_FOR_SHAPE = 12_000
+
+
+class NotFiniteError(ArithmeticError):
+    """A sum over the rows is not finite: the data hold NaN, infinities or enormous numbers."""
+
+
+class Solution(NamedTuple):
+    """Where a search ended. Coefficients are in the objective's basis."""
+
+    objective: _core.RowObjective
+    maximum: _core.Maximum
+    #: The independent columns of X.
+    kept: list[int]
+    #: The search of the shape, if it was estimated.
+    search: ShapeSearch | None = None
+
+
+class Plan(NamedTuple):
+    """What the driver needs to know beyond the likelihood."""
+
+    shapes: ShapeRange
+    max_iter: int = 100
+    rank_tolerance: float = RANK_TOLERANCE
+    #: The user's start, as a function of the objective, whose basis it must be expressed in.
+    start: Callable[[_core.RowObjective], Floats] | None = None
+    #: Coefficients at which the likelihood is finite, for when the first step finds none.
+    rescue: Callable[[_core.RowObjective], Floats] | None = None
+
+
+def solve(likelihood: _core.RowObjective, plan: Plan) -> Solution:
+    """Maximise at the link's standard shape, then carry the maximum to the shape asked for.
+
+    If the first stage fails the second is not tried, and the caller should find out why.
+    """
+    thinning = _thinning(likelihood, plan) if plan.start is None else 1
+    shape = plan.shapes.standard
+    if thinning > 1:
+        # Columns that are independent on a sample are independent on all rows.
+        sample, coef, kept = likelihood.thinned(thinning).start(shape, plan.rank_tolerance)
+        if sample is not None and sample.basis is None:
+            if solution := _from_sample(sample, coef, kept, plan):
+                return solution
+            thinning = 1
+    objective, coef, kept = likelihood.start(shape, plan.rank_tolerance)
+    if objective is None:
+        raise NotFiniteError
+    if thinning > 1 and (solution := _from_sample(objective.thinned(thinning), coef, kept, plan)):
+        return solution
+    maximum = _first_feasible(
+        objective, coef if plan.start is None else plan.start(objective), plan
+    )
+    solution = Solution(objective, maximum, kept)
+    return finish(solution, plan) if maximum.status == "converged" else solution
+
+
+def finish(solution: Solution, plan: Plan) -> Solution:
+    """Take a maximum at the standard shape on to the shape that the plan asks for."""
+    if len(plan.shapes.standard):
+        objective, maximum = solution.objective, solution.maximum
+        search = ShapeSearch(objective, plan.shapes, plan.max_iter)
+        maximum = search.polish(objective, search.explore(maximum))
+        solution = Solution(objective, maximum, solution.kept, search if search.free else None)
+    return _well_conditioned(solution, plan)
+
+
+def _thinning(likelihood: _core.RowObjective, plan: Plan) -> int:
+    """A fit to one block in sixteen starts the full fit within two Newton steps of its end."""
+    smallest = _SMALLEST_SAMPLE_FOR_SHAPE if plan.shapes.free else _SMALLEST_SAMPLE
+    thinning = min(likelihood.rows // max(smallest, 60 * likelihood.size), 16)
+    return thinning if thinning >= 4 else 1
+
+
+def _from_sample(
+    sample: _core.RowObjective, coef: Floats, kept: list[int], plan: Plan
+) -> Solution | None:
+    """The solution by way of a sample's, or None if anything about that goes amiss."""
+    shape = plan.shapes.standard
+    # A sample's estimate is off by a decrement of about its size; more precision is wasted.
+    first = sample.maximize(coef, shape, 3, rough=1e300)
+    rough = 0.02 * sample.size * deviance_scale(sample, first.loglik)
+    if first.status == "infeasible" or not rough > 0:
+        return None
+    coarse = sample.maximize(coef, shape, 12, rough=rough)
+    # A step that is long though it gains little is the sign of separation in the sample.
+    if coarse.status != "converged" or coarse.last_step > 0.05:
+        return None
+    objective, search = sample.thinned(1), None
+    if len(shape):
+        search = ShapeSearch(sample, plan.shapes, plan.max_iter)
+        maximum = search.polish(objective, search.explore(coarse))
+    else:
+        maximum = objective.maximize(
+            coarse.coef,
+            shape,
+            plan.max_iter,
+            warm=True,
+            information_guess=coarse.information * (objective.rows / sample.rows),
+            guess_error=2 * math.sqrt(sample.size / sample.rows),
+        )
+    if maximum.status == "infeasible" or (len(shape) and maximum.status != "converged"):
+        return None
+    solution = Solution(objective, maximum, kept, search if plan.shapes.free else None)
+    return _well_conditioned(solution, plan)
+
+
+def _first_feasible(objective: _core.RowObjective, coef: Floats, plan: Plan) -> _core.Maximum:
+    shape = plan.shapes.standard
+    maximum = objective.maximize(coef, shape, plan.max_iter)
+    if maximum.status == "infeasible" and plan.rescue is not None:
+        maximum = objective.maximize(plan.rescue(objective), shape, plan.max_iter)
+    return maximum
+
+
+def _well_conditioned(solution: Solution, plan: Plan) -> Solution:
+    """Refit in a basis orthonormal under the final weights, if those spoil the first basis."""
+    objective, maximum = solution.objective, solution.maximum
+    if not _core.LARGEST_SAFE_INFLATION < maximum.inflation < math.inf:
+        return solution
+    if maximum.status != "converged":
+        return solution
+    size = objective.size
+    upper = np.linalg.cholesky(maximum.information[:size, :size]).T
+    leading = size - len(solution.kept)
+    change = np.linalg.inv(upper[leading:, leading:])
+    coef = np.r_[maximum.coef[:leading], upper[leading:, leading:] @ maximum.coef[leading:]]
+    objective = objective.rebased(change)
+    if solution.search is None:
+        better = objective.maximize(coef, maximum.shape, plan.max_iter, warm=True)
+    else:
+        lower, higher = plan.shapes.lower, plan.shapes.upper
+        better = objective.climb(coef, maximum.shape, lower, higher, 2 * plan.max_iter)
+    if better.status != "converged":
+        return solution
+    return solution._replace(objective=objective, maximum=better)

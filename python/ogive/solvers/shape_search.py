@@ -1,0 +1,137 @@
+"""The search over a link's shape: along ridges, and across the valleys between modes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ogive import _core
+from ogive._types import Floats
+from ogive.links.parametric import ShapeRange
+
+#: How far the profile log-likelihood must fall before no higher mode is sought beyond.
+_DEEPEST_VALLEY = 4.0
+_ROUGH = 1e-4
+
+
+def deviance_scale(objective: _core.Objective, loglik: float) -> float:
+    """The deviance per row, which is near one unless the weights or the units make it otherwise."""
+    return 2 * abs(loglik) / objective.rows
+
+
+def shape_curvature(maximum: _core.Maximum) -> Floats:
+    """The information about the shape that remains when the coefficients are estimated too."""
+    size, information = len(maximum.coef), maximum.information
+    scale = np.sqrt(np.abs(np.diag(information)[:size])) + 1e-300
+    mixed = information[:size, size:] / scale[:, None]
+    own = information[:size, :size] / scale / scale[:, None]
+    return information[size:, size:] - mixed.T @ np.linalg.lstsq(own, mixed, rcond=1e-14)[0]
+
+
+class ShapeSearch:
+    """Finds the highest maximum of one objective within a range of shapes."""
+
+    def __init__(self, objective: _core.Objective, shapes: ShapeRange, max_iter: int) -> None:
+        self.objective, self.shapes, self.max_iter = objective, shapes, max_iter
+        self.free = shapes.free
+        #: For each free parameter, the most that its profile was seen to fall below the maximum.
+        self.depths: dict[int, float] = {}
+        self._rough = _ROUGH
+
+    def explore(self, standard: _core.Maximum) -> _core.Maximum:
+        """Roughly, the best maximum that can be reached from the one at the standard shape."""
+        objective, (_, lower, upper) = self.objective, self.shapes
+        scale = deviance_scale(objective, standard.loglik)
+        self._rough = _ROUGH * min(scale, 1.0)
+        best, nearest = standard, np.clip(standard.shape, lower, upper)
+        if (nearest != standard.shape).any():
+            best = objective.follow(best.coef, best.shape, nearest, self.max_iter, self._rough)
+        if not self.free:
+            return best
+        best = self._climb(best, lower, upper)
+        depth = _DEEPEST_VALLEY * max(scale, 1.0)
+        for _ in range(5):
+            if (better := self._scan(best, depth)) is None:
+                break
+            best = better
+        return best
+
+    def polish(self, objective: _core.Objective, rough: _core.Maximum) -> _core.Maximum:
+        """Converge on `objective`, which may have more rows than the one explored."""
+        if not self.free:
+            return objective.follow(rough.coef, rough.shape, rough.shape, self.max_iter)
+        _, lower, upper = self.shapes
+        return objective.climb(rough.coef, rough.shape, lower, upper, 2 * self.max_iter)
+
+    def held_at(
+        self, near: _core.Maximum, index: int, value: float, drift: Floats | None = None
+    ) -> _core.Maximum:
+        """The maximum with one parameter held at `value`, reached by continuation from `near`.
+
+        `drift` is the rate at which the other parameters are expected to move with that one.
+        """
+        lower, upper = self.shapes.lower.copy(), self.shapes.upper.copy()
+        lower[index] = upper[index] = value
+        target = near.shape if drift is None else near.shape + drift * (value - near.shape[index])
+        target = np.clip(target, lower, upper)
+        if self.free == [index]:
+            return self.objective.follow(near.coef, near.shape, target, self.max_iter, self._rough)
+        moved = self.objective.follow(
+            near.coef, near.shape, target, self.max_iter, 1e3 * self._rough
+        )
+        return self._climb(moved, lower, upper)
+
+    def walk(
+        self, start: _core.Maximum, index: int, step: float, growth: float
+    ) -> Iterator[_core.Maximum]:
+        """Points of one parameter's profile in growing steps from `start`, as far as its bound."""
+        low, high = self.shapes.lower[index], self.shapes.upper[index]
+        here, drift = start, self.ridge(start, index)[1]
+        while (value := min(max(here.shape[index] + step, low), high)) != here.shape[index]:
+            there = self.held_at(here, index, value, drift)
+            if there.status == "infeasible":
+                return
+            yield there
+            drift = (there.shape - here.shape) / (value - here.shape[index])
+            here, step = there, step * growth
+
+    def ridge(self, maximum: _core.Maximum, index: int) -> tuple[float, Floats]:
+        """A parameter's standard error, and the rate at which the others move along its profile."""
+        drift, free = np.zeros(len(maximum.shape)), self.free
+        if not np.isfinite(maximum.information).all():
+            return math.inf, drift
+        curvature = shape_curvature(maximum)[np.ix_(free, free)]
+        if np.linalg.eigvalsh(curvature)[0] <= 1e-12 * np.abs(curvature).max():
+            return math.inf, drift
+        position = free.index(index)
+        column = np.linalg.inv(curvature)[position]
+        drift[free] = np.clip(column / column[position], -3, 3)
+        return math.sqrt(column[position]), drift
+
+    def _climb(self, start: _core.Maximum, lower: Floats, upper: Floats) -> _core.Maximum:
+        limit = self.max_iter // 2 + 1
+        return self.objective.climb(start.coef, start.shape, lower, upper, limit, self._rough)
+
+    def _scan(self, best: _core.Maximum, depth: float) -> _core.Maximum | None:
+        """A higher maximum than `best`, if a walk along some parameter's profile leads to one."""
+        for index in self.free:
+            error = self.ridge(best, index)[0]
+            self.depths[index] = 0.0
+            for direction in (1, -1):
+                last, rising = best, None
+                for point in self.walk(best, index, direction * min(1.7 * error, 0.5), 1.3):
+                    if point.loglik > last.loglik and (
+                        rising is None or point.loglik > rising.loglik
+                    ):
+                        rising = point
+                    last = point
+                    self.depths[index] = max(self.depths[index], best.loglik - point.loglik)
+                    if point.loglik < best.loglik - depth:
+                        break
+                if rising is not None:
+                    other = self._climb(rising, self.shapes.lower, self.shapes.upper)
+                    if other.loglik > best.loglik + 10 * self._rough:
+                        return other
+        return None
