@@ -159,6 +159,8 @@ def test_a_stray_word_among_numbers_in_an_object_column():
         (["male", "Male", "female"], "case or spaces: 'Male' and 'male'"),
         (["a", "a ", "b"], "case or spaces: 'a' and 'a '"),
         (["\u00e9", "e\u0301", "b"], "case or spaces"),
+        (["a", "a\u200b", "b"], "case or spaces"),
+        (["a", "a\x1a", "b"], "case or spaces"),
         (["a", "", "b"], "'' in row 1, which counts as a level"),
         (["a", "N/A", "b"], "'N/A' in row 1, which counts as a level"),
         ([f"{i} kg" for i in range(30)] * 3, "numbers with a unit"),
@@ -291,3 +293,11 @@ def test_the_matrix_is_the_only_large_allocation():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1.15 * design.X.nbytes
+
+
+@pytest.mark.parametrize("dtype", ["str", "string[python]", object])
+def test_long_text_columns_sort_by_code_point(dtype):
+    values = pd.Series(["\U0001f600", "a", None, "\uff42", "Z"] * 3000, dtype=object)
+    response = build_design("g ~ 1", {"g": values.astype(dtype).where(values.notna())}).response
+    assert response.levels == ("Z", "a", "\uff42", "\U0001f600")
+    assert_array_equal(response.values[:4], [3, 1, 2, 0])

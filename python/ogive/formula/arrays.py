@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ogive._types import Floats, Ints
+from ogive._types import Bools, Floats, Ints
 from ogive.errors import DataError
 from ogive.formula.columns import is_scalar, library_of, read_column
 from ogive.formula.design import (
@@ -235,15 +235,19 @@ def _has_constant_column(X: Floats) -> bool:
 
 
 def _incomplete_rows(
-    X: Floats, names: Sequence[str], frame: Frame, kept: Ints | None, also: Any = False
-) -> Any:
+    X: Floats,
+    names: Sequence[str],
+    frame: Frame,
+    kept: Ints | None,
+    also: Bools | np.bool_ | bool = False,
+) -> Bools:
     """The rows with NaN, or marked by `also`. Infinities in the other rows are an error."""
     step = _BLOCK // max(X.shape[1], 1) + 1
     doubtful = np.zeros(len(X), dtype=bool)
     for start in range(0, len(X), step):
         if not all_finite(block := X[start : start + step]):
             doubtful[start : start + step] = ~np.isfinite(block).all(axis=1)
-    incomplete = np.zeros(len(X), dtype=bool) | also
+    incomplete: Bools = np.zeros(len(X), dtype=bool) | also
     if not doubtful.any():
         return incomplete
     rows = np.flatnonzero(doubtful)

@@ -172,7 +172,7 @@ def _from_pandas(values: Any, what: str) -> Column:
     if isinstance(dtype, pd.ArrowDtype):
         return from_arrow(array.__arrow_array__(), what)
     if isinstance(dtype, pd.StringDtype):
-        codes, distinct = array.factorize()
+        codes, distinct = pd.factorize(array, sort=len(array) > 10_000)  # far faster than Python's
         return labelled(codes, np.asarray(distinct).tolist(), sort=True, kind="text")
     if isinstance(dtype, pd.DatetimeTZDtype):
         return _from_numpy(np.asarray(array.tz_convert(None)), what)

@@ -17,8 +17,9 @@ import numpy as np
 from ogive.errors import DataError
 from ogive.formula.contrasts import SCHEMES, Contrast, scheme_named
 from ogive.formula.messages import describe_values, quote, suggest
-from ogive.formula.operators import MAX_LIST, unseen_error
+from ogive.formula.operators import MAX_LIST
 from ogive.formula.scope import Builtin, Call, Value
+from ogive.formula.screening import with_known_levels
 from ogive.formula.spelling import spell_level
 from ogive.formula.values import Factor, as_factor, crossed, labelled
 
@@ -42,11 +43,7 @@ def _factor(always_ordered: bool, call: Call) -> Value:
     if call.given("labels"):
         # Labels go by position, so new data must first be put in the training order.
         levels = tuple(call.scope.learned(call.node, lambda: list(factor.levels)))
-        known = factor.with_levels(levels)
-        unseen = (known.codes < 0) & (factor.codes >= 0)
-        if unseen.any():
-            rows = call.scope.frame.describe(unseen)
-            raise unseen_error(call.nodes["x"].text, factor[unseen], levels, rows)
+        known = with_known_levels(factor, levels, call.nodes["x"].text, call.scope.frame)
         labels = _labels(call, "labels")
         if len(labels) == 1 and len(levels) > 1:
             labels = tuple(f"{labels[0]}{i + 1}" for i in range(len(levels)))

@@ -18,9 +18,8 @@ from ogive.formula.frames import Frame, open_frame
 from ogive.formula.layout import NUMBER, Coding, Layout, Term, make_layout, write_matrix
 from ogive.formula.memory import fits_in_memory, too_large_error
 from ogive.formula.messages import describe_values, quote
-from ogive.formula.operators import unseen_error
 from ogive.formula.scope import Functions, Scope
-from ogive.formula.screening import not_numbers_error
+from ogive.formula.screening import not_numbers_error, with_known_levels
 from ogive.formula.spec import DesignSpec, Variable, code_response
 from ogive.formula.syntax import Node
 from ogive.formula.terms import Expression, Plan, make_plan, names_in
@@ -41,6 +40,7 @@ def _conform(column: Column, variable: Variable, frame: Frame) -> Column:
     if variable.source:
         factor = as_factor(column)
         if variable.source == "text" and factor.kind != "text":
+            # Text is matched to the letter, so numbers must find their labels before they are text.
             factor = factor.with_levels(tuple(dict.fromkeys((*variable.levels, *factor.levels))))
         return Factor(factor.codes, factor.levels, variable.source, variable.ordered)
     if isinstance(column, Factor):
@@ -168,12 +168,7 @@ class FormulaSpec(DesignSpec, kind="formula"):
             if isinstance(value, Factor) or coding.levels or width != len(coding.suffixes):
                 raise DataError(f"{quote(label)} has another type or width than it had in the fit.")
             return value
-        factor = as_factor(value)
-        known = factor.with_levels(coding.levels)
-        unseen = known.codes < 0 if incomplete is None else (known.codes < 0) & ~incomplete
-        if np.count_nonzero(unseen):
-            raise unseen_error(label, factor[unseen], coding.levels, frame.describe(unseen))
-        return known
+        return with_known_levels(as_factor(value), coding.levels, label, frame, incomplete)
 
     @np.errstate(all="ignore")
     def matrix(

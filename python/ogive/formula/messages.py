@@ -37,9 +37,10 @@ def describe_values(values: Sequence[str], limit: int = 4) -> str:
 
 
 def fold(text: str) -> str:
-    """What is left of text without its case, spacing, zero-width marks and Unicode form."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\u200b", "")
+    """What is left of text without its case, spacing, invisible marks and Unicode form."""
+    text = unicodedata.normalize("NFKC", text)
+    if not text.isprintable():
+        text = "".join(c for c in text if unicodedata.category(c) not in ("Cc", "Cf"))
     return "".join(text.casefold().split())
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ogive._types import Floats
-from ogive.errors import DataError, DataWarning, warn
+from ogive.errors import DataWarning, warn
 from ogive.formula.messages import describe_values, quote, suggest
 from ogive.formula.scope import Scalar, Scope, Value
-from ogive.formula.screening import dates_error, not_numbers_error, screen_twins
+from ogive.formula.screening import dates_error, not_numbers_error, screen_twins, with_known_levels
 from ogive.formula.spelling import spell_level
 from ogive.formula.syntax import Node
 from ogive.formula.values import Factor, Logical
@@ -159,17 +159,5 @@ def ranks_of(scope: Scope, factor: Factor, node: Node) -> Floats:
     key = f"levels of {node.text}"
     if scope.learning:
         scope.state[key] = list(factor.levels)
-    known = factor.with_levels(tuple(scope.state[key]))
-    unseen = (known.codes < 0) & (factor.codes >= 0)
-    if unseen.any():
-        raise unseen_error(node.text, factor[unseen], known.levels, scope.frame.describe(unseen))
+    known = with_known_levels(factor, tuple(scope.state[key]), node.text, scope.frame)
     return known.per_row(range(len(known.levels)))
-
-
-def unseen_error(label: str, unseen: Factor, levels: tuple[str, ...], rows: str) -> DataError:
-    """The error for values in new data that are not among the training levels."""
-    new = unseen.without_unused().levels
-    return DataError(
-        f"{quote(label)} has the new level{'s' * (len(new) > 1)} {describe_values(new)} in {rows}. "
-        f"The model was fitted with {describe_values(levels, 10)}.{suggest(new[0], levels)}"
-    )

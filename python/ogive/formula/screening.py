@@ -1,4 +1,4 @@
-"""Signs that a column of text was not meant to be the factor that it would become."""
+"""Checks on factors: text that was not meant as one, and levels that should not be there."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from ogive._types import Bools
 from ogive.errors import DataError, DataWarning, warn
-from ogive.formula.messages import describe_values, fold, quote
+from ogive.formula.frames import Frame
+from ogive.formula.messages import describe_values, fold, quote, suggest
 from ogive.formula.values import Factor
 
 FEW_LEVELS = 20
@@ -174,3 +175,21 @@ def not_numbers_error(factor: Factor, label: str, need: str, locate: Locate) -> 
         noun = "text" if factor.kind == "text" else "categories"
         content = f"{noun}: {describe_values(factor.levels)}."
     return DataError(f"{need} needs numbers, but {quote(label)} holds {content}")
+
+
+def with_known_levels(
+    factor: Factor, levels: tuple[str, ...], label: str, frame: Frame, skip: Bools | None = None
+) -> Factor:
+    """New data under the training `levels`. Any other is an error, except in the rows to `skip`."""
+    known = factor.with_levels(levels)
+    unseen = (known.codes < 0) & (factor.codes >= 0)
+    if skip is not None:
+        unseen &= ~skip
+    if np.count_nonzero(unseen):
+        new = factor[unseen].without_unused().levels
+        raise DataError(
+            f"{quote(label)} has the new level{'s' * (len(new) > 1)} {describe_values(new)} in "
+            f"{frame.describe(unseen)}. The model was fitted with {describe_values(levels, 10)}."
+            + suggest(new[0], levels)
+        )
+    return known

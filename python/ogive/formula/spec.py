@@ -13,9 +13,8 @@ from ogive.errors import DataError
 from ogive.formula.frames import Frame
 from ogive.formula.layout import Term
 from ogive.formula.messages import quote
-from ogive.formula.operators import unseen_error
 from ogive.formula.scope import Functions
-from ogive.formula.screening import not_numbers_error
+from ogive.formula.screening import not_numbers_error, with_known_levels
 from ogive.formula.values import Basis, Factor, Rows, as_factor, numbers_of
 
 
@@ -59,12 +58,7 @@ def code_response(value: Rows, name: str, levels: tuple[str, ...] | None, frame:
         if isinstance(value, Factor):
             raise not_numbers_error(value, name, "The response", frame.describe)
         return np.array(numbers_of(value), dtype=np.float64)
-    factor = as_factor(value)
-    known = factor.with_levels(levels)
-    unseen = (known.codes < 0) & (factor.codes >= 0)
-    if unseen.any():
-        raise unseen_error(name, factor[unseen], levels, frame.describe(unseen))
-    return known.per_row(range(len(levels)))
+    return with_known_levels(as_factor(value), levels, name, frame).per_row(range(len(levels)))
 
 
 class DesignSpec(ABC):
