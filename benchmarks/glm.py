@@ -129,7 +129,19 @@ def scikit_learn(solver, X, y, link, tolerance) -> Run:
 
 
 def rustystats(X, y, link, tolerance) -> Run:
-    # The array routine under its public interface, which takes only data frames.
+    import polars
+    from rustystats import glm_dict
+
+    # Its interface takes only frames, and adds the intercept that is X's first column.
+    columns = {f"x{j}": X[:, j] for j in range(1, X.shape[1])}
+    data, terms = polars.DataFrame({"y": y, **columns}), {c: {"type": "linear"} for c in columns}
+    return timed(
+        lambda: glm_dict("y", terms, data, family="binomial", link=link).fit(tol=tolerance).params
+    )
+
+
+def rustystats_inner(X, y, link, tolerance) -> Run:
+    """The private routine under that interface, with no checks, covariance or result object."""
     from rustystats._rustystats import fit_glm_py
 
     settings = {"link": link, "tol": tolerance, "skip_covariance": True}
@@ -141,6 +153,7 @@ def r_glm_fit(X, y, link, tolerance) -> Run:
     return timed_in_r(code, X=X, y=y, to=link, epsilon=tolerance)
 
 
+INNER = "rustystats' private inner routine (not a whole call)"
 # Name, preparation, memory orders, and the links that it has.
 ARRAY_PEERS = (
     ("statsmodels GLM", statsmodels_glm, ORDERS, ("logit", "probit")),
@@ -148,7 +161,8 @@ ARRAY_PEERS = (
     ("glum", glum, ORDERS, ("logit",)),
     ("scikit-learn newton-cholesky", partial(scikit_learn, "newton-cholesky"), ORDERS, ("logit",)),
     ("scikit-learn lbfgs", partial(scikit_learn, "lbfgs"), ORDERS, ("logit",)),
-    ("rustystats", rustystats, ("C",), ("logit",)),
+    ("rustystats", rustystats, ("F",), ("logit",)),
+    (INNER, rustystats_inner, ("C",), ("logit",)),
     ("R glm.fit", r_glm_fit, ("F",), ("logit", "probit")),
 )
 
@@ -166,7 +180,7 @@ def arrays(link, n, p, target, options: Options) -> list[Outcome]:
         return fit(laid_out[order], y, link, tolerance)
 
     peers = [
-        Peer(name, partial(prepare, fit), orders)
+        Peer(name, partial(prepare, fit), orders, ranked=name != INNER)
         for name, fit, orders, links in ARRAY_PEERS
         if link in links
     ]

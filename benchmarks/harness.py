@@ -48,13 +48,15 @@ class Options:
 class Peer:
     """`prepare(layout, tolerance)` does, untimed, whatever precedes the call.
 
-    A peer that is not `tuned` runs at its defaults, and counts whatever its accuracy.
+    A peer that is not `tuned` runs at its defaults, and counts whatever its accuracy. One that is
+    not `ranked` is timed for reference only.
     """
 
     name: str
     prepare: Callable[[str, float | None], Run]
     layouts: Sequence[str] = ("",)
     tuned: bool = True
+    ranked: bool = True
 
 
 @dataclass(frozen=True)
@@ -189,7 +191,8 @@ def compare(
 
     best = [min(layouts, key=lambda e: (not e.counts, e.seconds)) for layouts in theirs]
     best.sort(key=lambda entry: entry.seconds)
-    fastest = next((entry for entry in best if entry.counts), None)
+    ranked = {peer.name for peer in peers if peer.ranked}
+    fastest = next((entry for entry in best if entry.counts and entry.name in ranked), None)
     details = [*map(_describe, [*mine, *best]), *absent]
     return [
         Outcome(

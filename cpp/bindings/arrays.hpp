@@ -32,6 +32,9 @@ inline Rows rows_of(const Array& x, int threads, const std::optional<Matrix>& ba
   Rows rows;
   rows.x = {x.data(), x.shape(0), x.shape(1), stride_of(x, 0), stride_of(x, 1)};
   rows.threads = threads;
+  // A narrow panel of 128 rows fits the first-level cache. A wide one never does, and longer
+  // columns then spread the cost of summing across lanes.
+  rows.block_rows = rows.x.columns <= 32 ? 128 : 256;
   if (basis) rows.basis = std::make_shared<const Matrix>(*basis);
   return rows;
 }

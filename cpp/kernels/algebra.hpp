@@ -6,27 +6,28 @@
 
 namespace ogive::OGIVE_ISA {
 
-OGIVE_INLINE void transpose(V (&tile)[kWidth]) {
 #if XSIMD_WITH_AVX512F
-  // xsimd transposes eight doubles through memory. Three rounds of exchanges stay in registers.
-  for (int distance = 1; distance < 8; distance *= 2) {
-    alignas(64) std::int64_t low[8], high[8];
-    for (int k = 0; k < 8; ++k) {
-      low[k] = (k & distance) ? k - distance + 8 : k;
-      high[k] = low[k] + distance;
-    }
+// xsimd transposes eight doubles through memory. Three rounds of exchanges stay in registers.
+template <int Distance>
+OGIVE_INLINE void exchange(V (&tile)[8]) {
+  constexpr auto from = [](long k) { return (k & Distance) ? k - Distance + 8 : k; };
+  const __m512i low = {from(0), from(1), from(2), from(3), from(4), from(5), from(6), from(7)};
+  const __m512i high = low + Distance;
 #pragma GCC unroll 8
-    for (int k = 0; k < 8; ++k) {
-      if (k & distance) continue;
-      const V a = tile[k], b = tile[k + distance];
-      tile[k] = _mm512_permutex2var_pd(a, _mm512_load_si512(low), b);
-      tile[k + distance] = _mm512_permutex2var_pd(a, _mm512_load_si512(high), b);
-    }
+  for (int k = 0; k < 8; ++k) {
+    if (k & Distance) continue;
+    const V a = tile[k], b = tile[k + Distance];
+    tile[k] = _mm512_permutex2var_pd(a, low, b);
+    tile[k + Distance] = _mm512_permutex2var_pd(a, high, b);
   }
-#else
-  xsimd::transpose(tile, tile + kWidth);
-#endif
 }
+
+OGIVE_INLINE void transpose(V (&tile)[8]) {
+  exchange<1>(tile), exchange<2>(tile), exchange<4>(tile);
+}
+#else
+OGIVE_INLINE void transpose(V (&tile)[kWidth]) { xsimd::transpose(tile, tile + kWidth); }
+#endif
 
 inline void pack(const Strided& x, Index first, int count, const Panel& panel) {
   const double* const source = x.data + first * x.row_stride;
@@ -54,6 +55,22 @@ inline void pack(const Strided& x, Index first, int count, const Panel& panel) {
         transpose(tile);
 #pragma GCC unroll 8
         for (int k = 0; k < kWidth; ++k) store(target + (j + k) * stride + i, tile[k]);
+      }
+    }
+  }
+  if (x.column_stride == 1 && row_stride == columns && columns > 1 && columns < kWidth) {
+    // A vector spans several of these short rows. The surplus is dropped, and the last rows of the
+    // matrix, where it would be read from beyond the end, are left to the loop below.
+    const Index readable = x.rows - first - kWidth;
+    for (; done + kWidth <= count && done + kWidth <= readable; done += kWidth) {
+      V tile[kWidth];
+#pragma GCC unroll 8
+      for (int k = 0; k < kWidth; ++k)
+        tile[k] = V::load_unaligned(source + (done + k) * row_stride);
+      transpose(tile);
+#pragma GCC unroll 8
+      for (int k = 0; k < kWidth; ++k) {
+        if (k < columns) store(target + k * stride + done, tile[k]);
       }
     }
   }

@@ -12,6 +12,8 @@ struct inverse : Transformation {
     Point p = from_mean(mean, -mean * mean, -2.0 * mean);
     p.log_cdf = -log(eta);
     p.cdf_rate = -mean;
+    p.sf = (eta - 1.0) * mean;
+    p.log_sf = select(mean > V(0.5), log(p.sf), p.log_sf);
     return p;
   }
 

@@ -13,6 +13,8 @@ struct inverse_squared : Transformation {
     Point p = from_mean(mean, -0.5 * mean * reciprocal, -1.5 * reciprocal);
     p.log_cdf = -0.5 * log(eta);
     p.cdf_rate = -0.5 * reciprocal;
+    p.sf = (eta - 1.0) * reciprocal / (1.0 + mean);
+    p.log_sf = select(mean > V(0.5), log(p.sf), p.log_sf);
     return p;
   }
 

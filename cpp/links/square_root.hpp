@@ -11,6 +11,8 @@ struct square_root : Transformation {
     Point p = from_mean(eta * eta, 2.0 * eta, 1.0 / eta);
     p.log_cdf = 2.0 * log(abs(eta));
     p.cdf_rate = 2.0 * p.bend;
+    p.sf = (1.0 - eta) * (1.0 + eta);
+    p.log_sf = select(p.cdf > V(0.5), log(p.sf), p.log_sf);
     return p;
   }
 

@@ -13,6 +13,8 @@ namespace {
 // coefficients are exact to rounding; the tolerances bound how stale the information can be.
 constexpr double kStepInStandardErrors = 1e-7;
 constexpr double kRelativeStep = 1e-8;
+// Where a pass costs next to nothing, both are tightened by this factor.
+constexpr double kTighteningIfCheap = 30;
 constexpr double kRounding = 1e-13;
 
 class Search {
@@ -58,6 +60,7 @@ class Search {
       // How many times the tolerance the step is. Once rounding keeps it from falling, it will do.
       const double errors = std::sqrt(fit_.decrement / loglik_scale(objective_, fit_.sums.loglik));
       double distance = std::max(errors / kStepInStandardErrors, size / kRelativeStep);
+      if (traits_.information_cost == 0) distance *= kTighteningIfCheap;
       distance = std::min(distance, size / kRounding);
       const double contraction = distance / last_distance;
       const bool fresh = held_ != Curvature::none;
@@ -136,9 +139,14 @@ class Search {
 
   void move_to(Vector coef, Sums sums, Curvature curvature) {
     const Index k = coef.size();
-    if (curvature != Curvature::none) {
+    // The expected information of a last pass is for the standard errors. The observed one from a
+    // moment ago gives the better step.
+    const bool last_pass = curvature == Curvature::expected && is_observed_ && !traits_.canonical &&
+                           fit_.last_step < 1e-3;
+    if (curvature != Curvature::none && !last_pass) {
       information_ = sums.information.topLeftCorner(k, k);
-    } else if (fit_.sums.score.size() > 0) {
+      is_observed_ = curvature == Curvature::observed;
+    } else if (curvature == Curvature::none && fit_.sums.score.size() > 0) {
       // The BFGS update makes the old information exact along the step just taken.
       const Vector step = coef - fit_.coef, change = fit_.sums.score - sums.score;
       const Vector foreseen = times(information_, step);
@@ -169,6 +177,7 @@ class Search {
   Maximum fit_;
   Matrix information_;                // what the steps are solved with
   Curvature held_ = Curvature::none;  // what fit_.sums holds
+  bool is_observed_ = false;          // of information_
   Curvature exploring_;
   double drift_ = 1;  // the estimated relative error of information_ over the coming step
   double first_scale_ = 0;

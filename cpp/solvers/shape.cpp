@@ -123,11 +123,15 @@ Maximum follow(const Objective& objective, const Vector& coef, const Vector& sha
     radius = std::min(forced ? 0.1 : radius, distance);
     const Vector next =
         radius == distance ? target : Vector(here.shape + gap * (radius / distance));
-    const Vector guess =
-        predict(objective.traits().metric, here.coef, Profile(objective, here), next - here.shape);
+    const Profile profile(objective, here);
+    const Vector guess = predict(objective.traits().metric, here.coef, profile, next - here.shape);
     Maximum trial = tracker.settle(forced ? here.coef : guess, next, on_path, forced ? 50 : 8);
     ++steps;
-    if (trial.status == Status::converged || forced) {
+    // A maximum far lower than was foreseen is another, poorer mode.
+    const double foreseen = profile.gain(next - here.shape);
+    const double shortfall = here.sums.loglik + foreseen - trial.sums.loglik;
+    const bool same_mode = shortfall < 50 * on_path + 0.5 * std::abs(foreseen);
+    if ((trial.status == Status::converged && same_mode) || forced) {
       if (trial.iterations <= 2 || forced) radius = std::min(2 * radius, kLargestRadius);
       here = std::move(trial);
     } else {

@@ -29,7 +29,10 @@ _BY_NAME: dict[str, Family] = {
 
 def get(family: str | Family) -> Family:
     """The family with this name, in R's spelling or ours; a family object is returned as it is."""
-    if isinstance(family, Family):
+    if isinstance(family, str):
+        if family in _BY_NAME:
+            return _BY_NAME[family]
+        family = family.lower().replace(".", "_").replace("-", "_")
+    elif isinstance(family, Family):
         return family
-    name = family.lower().replace(".", "_").replace("-", "_") if isinstance(family, str) else family
-    return _BY_NAME[one_of(name, _BY_NAME, "family")]
+    return _BY_NAME[one_of(family, _BY_NAME, "family")]

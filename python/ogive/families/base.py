@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ogive import _core
+from ogive._lazy import cached_property
 from ogive._types import Floats
 from ogive.errors import DataError
 from ogive.formula import Design, Response

@@ -10,10 +10,10 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 from ogive import _core
+from ogive._lazy import cached_property
 from ogive._types import Bools, Floats
 from ogive.errors import DataError
 from ogive.formula import Design
@@ -106,6 +106,11 @@ class Model(ABC):
     @abstractmethod
     def describe(self) -> tuple[str, list[tuple[str, str]]]:
         """The title of the summary, and the labelled figures that go under its table."""
+
+    def coefficients(self) -> tuple[tuple[str, ...], Floats]:
+        """The names and values of the coefficients alone."""
+        names, values, n_coef = self.parameters[:3]
+        return names[:n_coef], values[:n_coef]
 
     @property
     def dispersion(self) -> float:

@@ -49,6 +49,8 @@ def get(link: str | Link) -> Link:
     if isinstance(link, Link):
         return link
     if isinstance(link, str):
+        if link in _BY_NAME:
+            return _BY_NAME[link]
         name = link.lower().replace("-", "_")
         link = _ALIASES.get(name, name)
     elif isinstance(link, type) and issubclass(link, Link):

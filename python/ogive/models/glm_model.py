@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from ogive import _core
+from ogive._lazy import cached_property
 from ogive._types import Floats
 from ogive.families.base import Means
 from ogive.formula import Design
@@ -48,6 +47,11 @@ class GlmModel(Model):
     @cached_property
     def parameters(self) -> Parameters:
         return report_parameters(self.optimum, self.design.names, self.requested_link)
+
+    def coefficients(self) -> tuple[tuple[str, ...], Floats]:
+        if self.optimum.basis is None:
+            return self.design.names, self.optimum.coef
+        return super().coefficients()
 
     @cached_property
     def objective(self) -> _core.Objective:
@@ -96,7 +100,7 @@ class GlmModel(Model):
         """Of the intercept alone, or of the offset alone if there is no intercept."""
         intercept = int(self.design.spec.has_intercept)
         ones = np.broadcast_to(1.0, (len(self.X), intercept))
-        null = replace(self.problem, X=ones, link=self.link)
+        null = self.problem._replace(X=ones, link=self.link)
         coef = np.empty(0)
         if intercept and null.offset is None:
             coef = np.array([self.link.quantile(null.outcome.mean)])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +23,8 @@ from ogive.solvers.linear_programs import interior_point
 from ogive.solvers.separation import Separation, find_separation
 
 
-@dataclass(frozen=True, eq=False)
-class GlmProblem:
-    """The data and the settings of one fit. `dataclasses.replace` gives a related problem."""
+class GlmProblem(NamedTuple):
+    """The data and the settings of one fit. `_replace` gives a related problem."""
 
     X: Floats
     outcome: Outcome
@@ -50,20 +49,19 @@ class GlmProblem:
         if start is not None:
             plan = plan._replace(start=lambda objective: self._in_basis(objective, start))
         solution = driver.solve(self.likelihood(), plan)
-        if solution.maximum.status == "infeasible" and not len(plan.shapes.standard):
+        if not len(plan.shapes.standard) and solution.maximum.status == "infeasible":
             raise self._no_start_error()
         return solution
 
     def diagnose(self, solution: Solution, design: Design) -> tuple[Solution, Convergence]:
         """The verdict on a solution, which is carried further if a harmless cause stopped it."""
         maximum = solution.maximum
-        at_standard = np.array_equal(maximum.shape, shape_range(self.link).standard)
         doubtful = maximum.status != "converged" or maximum.inflation == math.inf
         if doubtful and (separation := self._separation(solution)):
             return solution, _separation_report(maximum, separation, design)
         if self._has_reachable_edge() and (doubtful or self._at_edge(solution).any()):
             return self._along_edge(solution, design)
-        if maximum.status == "flat" and at_standard:
+        if doubtful and maximum.status == "flat" and self._at_standard_shape(maximum):
             # The data overlap, so a maximum exists, however far along the plateau it lies.
             maximum = solution.objective.maximize(
                 maximum.coef, maximum.shape, self.max_iter, warm=True, stop_when_flat=False
@@ -72,6 +70,9 @@ class GlmProblem:
             if maximum.status == "converged":
                 solution = driver.finish(solution, self._plan())
         return solution, assess(solution, self.link)
+
+    def _at_standard_shape(self, maximum: _core.Maximum) -> bool:
+        return np.array_equal(maximum.shape, shape_range(self.link).standard)
 
     def _plan(self) -> driver.Plan:
         shapes = shape_range(self.link)
@@ -168,7 +169,7 @@ class GlmProblem:
         coef, shape, basis = self._feasible_start(objective), np.empty(0), self._basis(objective)
         for share in 10.0 ** -np.arange(1, 12):
             y = outcome.y + share * (outcome.mean - outcome.y)
-            smoothed = replace(self, outcome=outcome._replace(y=y)).likelihood().rebased(basis)
+            smoothed = self._replace(outcome=outcome._replace(y=y)).likelihood().rebased(basis)
             barrier = smoothed.start(shape, 0)[0] or smoothed
             rough = 1e-3 * share * outcome.total_weight / outcome.count
             maximum = barrier.maximize(coef, shape, self.max_iter, rough, stop_when_flat=False)
@@ -197,9 +198,10 @@ def _separation_report(
     if columns != terms:
         named += f" (by {describe_values(columns)})"
     rows = "every row" if separation.complete else design.describe_rows(separation.rows)
+    verb = "predicts" if len(terms) == 1 else "together predict"
     message = (
         f"{'Complete' if separation.complete else 'Quasi-complete'} separation: {named} "
-        f"{'predicts' if len(terms) == 1 else 'together predict'} the response perfectly in {rows}. "
+        f"{verb} the response perfectly in {rows}. "
         "The likelihood has no finite maximum, so the estimates and standard errors of what is "
         "involved mean nothing. Use method='firth', merge sparse levels, or drop the term."
     )

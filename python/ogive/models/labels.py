@@ -1,9 +1,13 @@
-"""Labelled output. Building a pandas index from text takes longer than a small fit does."""
+"""Labelled output. Through pandas' constructors it would take as long as a small fit does."""
 
 from __future__ import annotations
 
-from functools import lru_cache
+import contextlib
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ogive._types import Floats
 
@@ -25,6 +29,25 @@ def labels(names: tuple[str, ...]) -> pd.Index[Any]:
 
 def labelled(values: Floats, index: pd.Index[Any]) -> pd.Series[float]:
     """A Series with a copy of the values."""
+    return _series_maker()(values.copy(), index)
+
+
+@cache
+def _series_maker() -> Callable[[Floats, pd.Index[Any]], pd.Series[float]]:
+    """pandas' own shortcut past the constructor's checks, if this version is seen to have it."""
     import pandas as pd
 
-    return pd.Series(values.copy(), index, copy=False)
+    template: Any = pd.Series(np.zeros(2), ["a", "b"])
+
+    def directly(values: Floats, index: pd.Index[Any]) -> pd.Series[float]:
+        series: pd.Series[float] = template._from_mgr(
+            template._mgr.from_array(values, index), [index]
+        )
+        object.__setattr__(series, "_name", None)
+        return series
+
+    with contextlib.suppress(AttributeError, TypeError):
+        trial, usual = directly(np.zeros(2), template.index), pd.Series(np.zeros(2))
+        if vars(trial).keys() == vars(usual).keys() and trial.equals(template):
+            return directly
+    return partial(pd.Series, copy=False)

@@ -10,6 +10,10 @@ from ogive import _core
 from ogive._types import Floats
 from ogive.errors import DataError, DataWarning, warn
 from ogive.formula import describe_rows
+from ogive.formula.columns import is_scalar
+from ogive.formula.design import read_extras
+from ogive.formula.evaluate import infinite_error
+from ogive.formula.frames import Frame, index_of
 from ogive.formula.messages import describe_values
 from ogive.inference.model import Model
 
@@ -27,10 +31,13 @@ def new_rows(model: Model, newdata: Any, offset: Any) -> tuple[Floats, Floats | 
             "formula, or one named as a column, is read from the new data."
         )
     if offset is not None:
-        given = np.asarray(offset, dtype=np.float64)
-        if given.shape not in ((), (len(X),)):
-            raise DataError(f"offset has shape {given.shape}, but there are {len(X):,} new rows.")
-        own = given + (np.zeros(len(X)) if own is None else own)
+        rows = Frame(None, (), len(X), index_of(newdata))
+        if is_scalar(offset) and not isinstance(offset, str):
+            offset = np.full(len(X), offset)
+        given = read_extras(rows, {"offset": offset})["offset"]
+        if (infinite := np.isinf(given)).any():
+            raise infinite_error("offset", rows.describe(infinite))
+        own = given if own is None else own + given
     if len(model.optimum.kept) < X.shape[1]:
         _warn_if_not_estimable(model, X)
     return X, own

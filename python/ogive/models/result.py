@@ -47,8 +47,8 @@ class Result(Generic[ModelT]):
     @property
     def coef(self) -> pd.Series[float]:
         """The coefficients, with R's names and in R's order; NaN for an aliased one."""
-        names, values, n_coef = self._model.parameters[:3]
-        return labelled(values[:n_coef], labels(names[:n_coef]))
+        names, values = self._model.coefficients()
+        return labelled(values, labels(names))
 
     @property
     def se(self) -> pd.Series[float]:

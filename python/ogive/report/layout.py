@@ -76,7 +76,8 @@ class Grid(NamedTuple):
             )
 
         body = "\n".join(line(row, "td") for row in self.rows)
-        return f"<table>\n<thead>{line(self.header, 'th')}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
+        head = line(self.header, "th")
+        return f"<table>\n<thead>{head}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
 
 
 def escape_html(text: str) -> str:

@@ -35,7 +35,7 @@ class Summary:
         self._notes = model.convergence.messages
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each coefficient and estimated link parameter: estimate, se, statistic, p_value."""
+        """The estimate, se, statistic and p_value of each coefficient and link parameter."""
         import pandas as pd
 
         columns = {

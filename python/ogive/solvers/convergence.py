@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ogive import _core
@@ -20,8 +19,7 @@ class Finding(NamedTuple):
     message: str
 
 
-@dataclass(frozen=True)
-class Convergence:
+class Convergence(NamedTuple):
     """How the search for the maximum ended.
 
     Attributes
