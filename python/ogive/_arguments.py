@@ -5,6 +5,8 @@ from __future__ import annotations
 import numbers
 from collections.abc import Collection
 
+import numpy as np
+
 from ogive.formula.messages import describe_values, suggest
 
 
@@ -19,9 +21,8 @@ def one_of(value: object, options: Collection[str], argument: str) -> str:
 
 def positive_integer(value: object, argument: str) -> int:
     """`value`, which must be a whole number of at least 1."""
-    whole = type(value) is int or (isinstance(value, numbers.Integral) and type(value) is not bool)
-    if whole and (number := int(value)) >= 1:  # type: ignore[call-overload]
-        return int(number)
+    if isinstance(value, int | np.integer) and not isinstance(value, bool) and value >= 1:
+        return int(value)
     raise ValueError(f"{argument} must be a positive whole number, not {value!r}.")
 
 

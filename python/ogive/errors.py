@@ -22,7 +22,11 @@ class DataWarning(UserWarning):
 
 
 class ConvergenceWarning(UserWarning):
-    """The search stopped before it reached a maximum, or the maximum is barely determined."""
+    """The search stopped before it reached a maximum."""
+
+
+class IdentificationWarning(UserWarning):
+    """The data barely determine the shape of the link: very different shapes fit as well."""
 
 
 class SeparationWarning(UserWarning):

@@ -23,7 +23,7 @@ class Outcome(NamedTuple):
     y: Floats
     weights: Floats | None
     #: The number, weighted mean and total weight of the rows that have any weight.
-    count: int
+    nobs: int
     mean: float
     total_weight: float
     #: Whether all counts, or numbers of successes, are whole.

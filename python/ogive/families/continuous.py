@@ -40,7 +40,7 @@ class Gaussian(Family):
     def _loglik(self, outcome: Outcome, row_loglik: Floats, fitted: Means) -> float:
         weights = outcome.weights
         precision = 0.0 if weights is None else float(np.log(weights[weights > 0]).sum())
-        return _normal_loglik(-2 * row_loglik.sum(), outcome.count) + 0.5 * precision
+        return _normal_loglik(-2 * row_loglik.sum(), outcome.nobs) + 0.5 * precision
 
 
 class Gamma(Family):

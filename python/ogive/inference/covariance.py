@@ -36,7 +36,7 @@ class Covariance(NamedTuple):
     def of(self, jacobian: Floats) -> Floats:
         """The covariance of quantities with these derivatives, one quantity a row."""
         root = jacobian @ self.root
-        return (root * self.signs) @ root.T
+        return np.asarray((root * self.signs) @ root.T)
 
     def errors(self, jacobian: Floats) -> Floats:
         """Their standard errors; NaN where an indefinite estimate makes a variance negative."""

@@ -22,7 +22,7 @@ class Band(NamedTuple):
 
     @property
     def width(self) -> int:
-        return (self.matrix if self.basis is None else self.basis).shape[1]
+        return int((self.matrix if self.basis is None else self.basis).shape[1])
 
     def dense(self, rows: slice) -> Floats:
         block = self.matrix[rows] if self.basis is None else self.matrix[rows] @ self.basis

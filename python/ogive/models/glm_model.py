@@ -38,7 +38,7 @@ class GlmModel(Model):
         self.family, self.threads, self.nobs = (
             problem.family,
             problem.threads,
-            problem.outcome.count,
+            problem.outcome.nobs,
         )
         self.link = self.requested_link = problem.link
         if isinstance(problem.link, ParametricLink):
@@ -146,7 +146,7 @@ class GlmModel(Model):
                 ratio = residual * np.sqrt(weights / self.family._variance(self.means))
                 return np.where((residual == 0) | (weights == 0), 0, ratio)
             if self.family._kernel != "binomial":
-                return residual / self.means.column("density")
+                return np.divide(residual, self.means.column("density"))
             # (y - F) / f through the rates f / S and f / F, which do not underflow.
             y = self.problem.outcome.y
             up = np.where(y > 0, y / self.means.column("sf_rate"), 0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ogive import _core
-from ogive._types import Floats
+from ogive._types import Bools, Floats
 from ogive.errors import BoundaryWarning, DataError, SeparationWarning
 from ogive.families import Family
 from ogive.families.base import Outcome
@@ -98,7 +98,7 @@ class GlmProblem(NamedTuple):
         sums = _core.weighted_products(
             self.X, weights * eta, weights, objective.basis, self.threads
         )
-        return np.linalg.solve(sums.information, sums.score)
+        return np.asarray(np.linalg.solve(sums.information, sums.score), dtype=float)
 
     def _eta_range(self) -> tuple[float, float]:
         """The open interval of linear predictors at which the likelihood is defined."""
@@ -149,13 +149,13 @@ class GlmProblem(NamedTuple):
     def _has_reachable_edge(self) -> bool:
         """Whether a mean can reach the end of its range at a finite predictor and likelihood."""
         counts = self.family._kernel in ("binomial", "poisson")
-        return counts and not self.link.is_distribution and np.isfinite(self._eta_range()).any()
+        return counts and not self.link.is_distribution and any(map(math.isfinite, self._eta_range()))
 
-    def _at_edge(self, solution: Solution) -> np.ndarray:
+    def _at_edge(self, solution: Solution) -> Bools:
         coef = self._basis(solution.objective) @ solution.maximum.coef
         eta = _core.linear_predictor(self.X, coef, self.offset, self.threads)
         low, high = self._eta_range()
-        near = np.minimum(eta - low, high - eta) < 1e-6 * np.abs(eta).mean()
+        near: Bools = np.minimum(eta - low, high - eta) < 1e-6 * np.abs(eta).mean()
         near &= np.isin(self.outcome.y, self.family._mean_range)
         return near if self.outcome.weights is None else near & (self.outcome.weights > 0)
 
@@ -171,7 +171,7 @@ class GlmProblem(NamedTuple):
             y = outcome.y + share * (outcome.mean - outcome.y)
             smoothed = self._replace(outcome=outcome._replace(y=y)).likelihood().rebased(basis)
             barrier = smoothed.start(shape, 0)[0] or smoothed
-            rough = 1e-3 * share * outcome.total_weight / outcome.count
+            rough = 1e-3 * share * outcome.total_weight / outcome.nobs
             maximum = barrier.maximize(coef, shape, self.max_iter, rough, stop_when_flat=False)
             coef = maximum.coef
         reached = solution._replace(maximum=objective.maximize(coef, shape, 0))

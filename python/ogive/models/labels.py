@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,7 +24,7 @@ def _index(names: tuple[str, ...]) -> pd.Index[Any]:
 
 def labels(names: tuple[str, ...]) -> pd.Index[Any]:
     """An index of its own, so that naming it affects no other."""
-    return _index(names).view()  # type: ignore[no-untyped-call, no-any-return]
+    return _index(names).view()
 
 
 def labelled(values: Floats, index: pd.Index[Any]) -> pd.Series[float]:
@@ -50,4 +50,4 @@ def _series_maker() -> Callable[[Floats, pd.Index[Any]], pd.Series[float]]:
         trial, usual = directly(np.zeros(2), template.index), pd.Series(np.zeros(2))
         if vars(trial).keys() == vars(usual).keys() and trial.equals(template):
             return directly
-    return partial(pd.Series, copy=False)
+    return lambda values, index: pd.Series(values, index, copy=False)

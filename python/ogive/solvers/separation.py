@@ -53,7 +53,7 @@ def find_separation(
 
     def suffices(subset: list[int]) -> bool:
         found = _separated_rows(X, sides, constant + subset, threads)
-        return np.count_nonzero(found) >= np.count_nonzero(separated)
+        return bool(found.sum() >= separated.sum())
 
     low, high = 0, len(ranked)
     while high - low > 1:
@@ -93,10 +93,10 @@ def _separated_rows(X: Floats, sides: Floats, columns: Sequence[int], threads: i
 def _undetermined(X: Floats, rows: Bools, columns: Sequence[int]) -> list[int]:
     """The columns whose coefficients the given rows do not pin down."""
     positions = np.flatnonzero(rows)
-    triangle = np.zeros((len(columns), len(columns)))
+    triangle: Floats = np.zeros((len(columns), len(columns)))
     for start in range(0, len(positions), 8192):
-        block = X[np.ix_(positions[start : start + 8192], columns)]
-        triangle = np.linalg.qr(np.r_[triangle, block], mode="r")
+        block = X[positions[start : start + 8192]][:, list(columns)]
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
     lengths = np.linalg.norm(triangle, axis=0)
     _, singular, directions = np.linalg.svd(triangle / np.where(lengths > 0, lengths, 1))
     free = np.abs(directions[singular <= 1e-8]).max(axis=0, initial=0) > 1e-7

@@ -27,7 +27,8 @@ def shape_curvature(maximum: _core.Maximum) -> Floats:
     scale = np.sqrt(np.abs(np.diag(information)[:size])) + 1e-300
     mixed = information[:size, size:] / scale[:, None]
     own = information[:size, :size] / scale / scale[:, None]
-    return information[size:, size:] - mixed.T @ np.linalg.lstsq(own, mixed, rcond=1e-14)[0]
+    explained: Floats = mixed.T @ np.linalg.lstsq(own, mixed, rcond=1e-14)[0]
+    return information[size:, size:] - explained
 
 
 class ShapeSearch:
