@@ -154,15 +154,15 @@ def r_glm_fit(X, y, link, tolerance) -> Run:
 
 
 INNER = "rustystats' private inner routine (not a whole call)"
-# Name, preparation, memory orders, and the links that it has.
+# Name, preparation, memory orders, and the links that it has; the usually faster first.
 ARRAY_PEERS = (
-    ("statsmodels GLM", statsmodels_glm, ORDERS, ("logit", "probit")),
+    ("scikit-learn lbfgs", partial(scikit_learn, "lbfgs"), ORDERS, ("logit",)),
+    ("scikit-learn newton-cholesky", partial(scikit_learn, "newton-cholesky"), ORDERS, ("logit",)),
     ("statsmodels Logit/Probit", statsmodels_discrete, ORDERS, ("logit", "probit")),
     ("glum", glum, ORDERS, ("logit",)),
-    ("scikit-learn newton-cholesky", partial(scikit_learn, "newton-cholesky"), ORDERS, ("logit",)),
-    ("scikit-learn lbfgs", partial(scikit_learn, "lbfgs"), ORDERS, ("logit",)),
     ("rustystats", rustystats, ("F",), ("logit",)),
     (INNER, rustystats_inner, ("C",), ("logit",)),
+    ("statsmodels GLM", statsmodels_glm, ORDERS, ("logit", "probit")),
     ("R glm.fit", r_glm_fit, ("F",), ("logit", "probit")),
 )
 

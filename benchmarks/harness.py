@@ -24,8 +24,9 @@ TOLERANCES = tuple(10.0**power for power in range(3, -15, -1))
 # BLAS workers spin for a while after a call, and would take cores from the next contestant.
 PAUSE_SECONDS = 0.3
 TURN_SECONDS = 0.25
-BUDGET_SECONDS = 10.0
-ROUNDS = 7
+BUDGET_SECONDS = 4.0
+HOPELESS = 3.0
+ROUNDS = 5
 VERSIONS = ("ogive", "numpy", "pandas", "statsmodels", "glum", "scikit-learn", "rustystats")
 
 # One whole call: its seconds and its estimates.
@@ -81,6 +82,7 @@ class Entry:
     run: Run
     settings: str = ""
     exempt: bool = False
+    retired: bool = False
     times: list[float] = field(default_factory=list)
     error: float = 0.0
 
@@ -137,8 +139,11 @@ def timed_in_r(code: str, **objects: object) -> Run:
     return run
 
 
-def tune(peer: Peer, optimum: np.ndarray) -> list[Entry]:
-    """The peer in each layout at the loosest tolerance that is accurate, or else at its closest."""
+def tune(peer: Peer, optimum: np.ndarray, to_beat: float) -> list[Entry]:
+    """The peer in each layout at the loosest tolerance that is accurate, or else at its closest.
+
+    A peer that takes `HOPELESS` times `to_beat` at a middling tolerance is not tuned further.
+    """
     if not peer.tuned:
         return [Entry(peer.name, peer.prepare(peer.layouts[0], None), "defaults", exempt=True)]
 
@@ -146,21 +151,26 @@ def tune(peer: Peer, optimum: np.ndarray) -> list[Entry]:
         settings = f"tolerance {tolerance:.0e}" + (f", {layout} order" if layout else "")
         return Entry(peer.name, peer.prepare(layout, tolerance), settings)
 
-    errors = {}
+    errors, trials = {}, {}
     low, high = 0, len(TOLERANCES)
     while low < high:
         middle = (low + high) // 2
-        errors[middle] = entry(peer.layouts[0], TOLERANCES[middle]).measure(optimum).error
+        trial = entry(peer.layouts[0], TOLERANCES[middle]).measure(optimum)
+        if not errors and trial.seconds > max(HOPELESS * to_beat, 1.0):
+            trial.settings += "; far behind, so timed once"
+            trial.retired = True
+            return [trial]
+        errors[middle], trials[middle] = trial.error, trial
         low, high = (low, middle) if errors[middle] <= ACCURACY else (middle + 1, high)
     best = low if low < len(TOLERANCES) else min(errors, key=errors.__getitem__)
-    return [entry(layout, TOLERANCES[best]) for layout in peer.layouts]
+    return [trials[best], *(entry(layout, TOLERANCES[best]) for layout in peer.layouts[1:])]
 
 
 def race(entries: Sequence[Entry], optimum: np.ndarray | None, options: Options) -> None:
     """Give the entries turns in rotation, so that a drift in the machine's speed hits all alike."""
     for _ in range(1 if options.quick else ROUNDS):
         for entry in entries:
-            if sum(entry.times) > BUDGET_SECONDS:
+            if entry.retired or sum(entry.times) > BUDGET_SECONDS:
                 continue
             time.sleep(0 if options.quick else PAUSE_SECONDS)
             end = time.perf_counter() + (0 if options.quick else TURN_SECONDS)
@@ -178,13 +188,15 @@ def compare(
 ) -> list[Outcome]:
     """One outcome for each of our calls, against the fastest peer that is accurate."""
     mine = [Entry("ogive", run, work) for work, run in ours.items()]
-    theirs, absent = [], []
+    theirs, absent, to_beat = [], [], math.inf
     with warnings.catch_warnings():
         # Peers complain about the extreme tolerances that tuning tries.
         warnings.simplefilter("ignore")
         for peer in peers:
             try:
-                theirs.append(tune(peer, optimum))
+                theirs.append(tune(peer, optimum, to_beat))
+                if peer.ranked and (first := theirs[-1][0]).times and first.counts:
+                    to_beat = min(to_beat, first.seconds)
             except (ImportError, Unavailable) as reason:
                 absent.append((peer.name, "", "", f"not run: {reason}"))
         race([*mine, *(entry for layouts in theirs for entry in layouts)], optimum, options)

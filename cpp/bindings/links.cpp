@@ -14,20 +14,22 @@ const std::vector<std::string> kColumnNames = {
     "shift0", "shift1", "tilt0",   "tilt1",   "second00", "second10", "second11"};
 
 // The function maps eta to a matrix whose rows are the first eight columns above.
-Link link_from_function(py::function function) {
-  return Link([held = keep_alive(std::move(function))](const double* eta, int rows,
-                                                       const LinkColumns& out) {
-    const py::gil_scoped_acquire gil;
-    const py::array_t<double, py::array::c_style | py::array::forcecast> values =
-        (*held)(py::array_t<double>(rows, eta));
-    require(values.ndim() == 2 && values.shape(0) == 8 && values.shape(1) == rows,
-            "a link function must return eight values for each eta");
-    int k = 0;
-    for (double* column : {out.cdf, out.sf, out.density, out.log_cdf, out.log_sf, out.cdf_rate,
-                           out.sf_rate, out.bend}) {
-      std::copy_n(values.data(k++, 0), rows, column);
-    }
-  });
+Link link_from_function(py::function function, double centre) {
+  return Link(
+      [held = keep_alive(std::move(function))](const double* eta, int rows,
+                                               const LinkColumns& out) {
+        const py::gil_scoped_acquire gil;
+        const py::array_t<double, py::array::c_style | py::array::forcecast> values =
+            (*held)(py::array_t<double>(rows, eta));
+        require(values.ndim() == 2 && values.shape(0) == 8 && values.shape(1) == rows,
+                "a link function must return eight values for each eta");
+        int k = 0;
+        for (double* column : {out.cdf, out.sf, out.density, out.log_cdf, out.log_sf, out.cdf_rate,
+                               out.sf_rate, out.bend}) {
+          std::copy_n(values.data(k++, 0), rows, column);
+        }
+      },
+      centre);
 }
 
 py::list evaluate(const Link& link, const Array& eta, const Vector& shape,
@@ -68,7 +70,7 @@ py::array_t<double> quantile(const Link& link, const Array& mean, const Vector& 
 void bind_links(py::module_& module) {
   py::class_<Link>(module, "Link")
       .def(py::init<const std::string&>(), "name"_a)
-      .def_static("from_function", link_from_function, "function"_a)
+      .def_static("from_function", link_from_function, "function"_a, "centre"_a)
       .def("evaluate", evaluate, "eta"_a, "shape"_a, "columns"_a, "threads"_a = 1)
       .def("quantile", quantile, "mean"_a, "shape"_a, "threads"_a = 1);
 }

@@ -24,11 +24,12 @@ class GlmLikelihood::Workspace {
     block.multiply(coef.data(), eta);
   }
 
-  // R starts each row from a mean near its own response. A distribution is started from eta = 0,
-  // which lies inside any support and needs no quantile.
+  // R starts each row from a mean near its own response. A distribution is started from its centre,
+  // which lies inside the support whatever the response.
   void guess(const Block& block) {
     const int rows = block.panel.rows;
-    if (model_.link_.is_distribution()) return block.gather({}, eta);
+    if (model_.link_.is_distribution())
+      return block.gather({nullptr, 1, model_.link_.centre()}, eta);
     model_.family_->start_mean(y, prior_weight, rows, spare);
     shaped_.quantile(spare, rows, eta);
     differentiate(block, false, false);

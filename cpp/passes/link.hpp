@@ -15,11 +15,12 @@ class Link {
   using Callback = std::function<void(const double* eta, int rows, const LinkColumns& out)>;
 
   explicit Link(const std::string& name) : kernel_(&find_link(name)) {}
-  explicit Link(Callback callback) : callback_(std::move(callback)) {}
+  Link(Callback callback, double centre) : callback_(std::move(callback)), centre_(centre) {}
 
   std::string name() const { return kernel_ ? kernel_->name : ""; }
   int shapes() const { return kernel_ ? kernel_->shapes : 0; }
   bool is_distribution() const { return !kernel_ || kernel_->is_distribution; }
+  double centre() const { return centre_; }  // a point well inside a distribution's support
   double row_cost(bool with_shape) const { return shapes() == 0 ? 6 : (with_shape ? 45 : 30); }
 
   // A callback is slow to enter and may not be safe on threads, so it gets large blocks on one.
@@ -31,6 +32,7 @@ class Link {
   friend class ShapedLink;
   const LinkKernel* kernel_ = nullptr;
   Callback callback_;
+  double centre_ = 0;
 };
 
 // A link at one value of its shape, shared by the threads of a pass.

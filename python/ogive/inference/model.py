@@ -67,6 +67,8 @@ class Model(ABC):
     nobs: int
 
     prediction_types: ClassVar[tuple[str, ...]] = ("response", "link")
+    #: False for an estimate that does not maximise `objective`: likelihood ratios do not apply.
+    is_maximum_likelihood: ClassVar[bool] = True
     #: The information that the default standard errors come from.
     default_information: ClassVar[Literal["expected", "observed"]] = "expected"
     #: Cached attributes that hold objects of the core, which pickling leaves behind.

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from ogive._arguments import one_of
+from ogive.links.aranda_ordaz import ArandaOrdaz
 from ogive.links.base import Link
+from ogive.links.burr import Burr, MirroredBurr
+from ogive.links.custom import Custom
 from ogive.links.fixed import (
     Cauchit,
     Cloglog,
@@ -18,10 +21,15 @@ from ogive.links.fixed import (
 )
 from ogive.links.gosset import Gosset
 from ogive.links.parametric import ParametricLink
+from ogive.links.pregibon import Pregibon
+from ogive.links.stukel import Stukel
 
 __all__ = [
+    "ArandaOrdaz",
+    "Burr",
     "Cauchit",
     "Cloglog",
+    "Custom",
     "Gosset",
     "Identity",
     "Inverse",
@@ -30,9 +38,12 @@ __all__ = [
     "Log",
     "Logit",
     "Loglog",
+    "MirroredBurr",
     "ParametricLink",
+    "Pregibon",
     "Probit",
     "Sqrt",
+    "Stukel",
     "get",
 ]
 

@@ -31,6 +31,8 @@ class Link:
     is_distribution: ClassVar[bool] = True
     #: The values of eta that give a positive mean, for a link that is not a distribution function.
     _positive_range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+    #: A value of eta well inside a distribution's support.
+    _centre = 0.0
 
     def cdf(self, eta: ArrayLike) -> Any:
         """The mean at eta: the inverse of the link function."""

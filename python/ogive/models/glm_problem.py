@@ -112,7 +112,8 @@ class GlmProblem(NamedTuple):
     def _feasible_start(self, objective: _core.RowObjective) -> Floats:
         """A constant linear predictor if that will do, or else one found by linear programming."""
         shape = shape_range(self.link).standard
-        centre = 0.0 if self.link.is_distribution else self.link.quantile(self._typical_mean())
+        link = self.link
+        centre = link._centre if link.is_distribution else link.quantile(self._typical_mean())
         offset = np.zeros(len(self.X)) if self.offset is None else self.offset
         coef = self._project(objective, centre - offset)
         low, high = self._eta_range()

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from typing import Literal, NamedTuple
 
 from ogive import _core
-from ogive.errors import BoundaryWarning, ConvergenceWarning, warn
+from ogive.errors import BoundaryWarning, ConvergenceWarning, IdentificationWarning, warn
 from ogive.links import Link, ParametricLink
 from ogive.solvers.driver import Solution
+from ogive.solvers.shape_search import ShapeSearch
+
+_HALF_CHI_SQUARED = 1.92
+#: A standard error, on the core's scale, whose interval spans most shapes of practical interest.
+_WIDE = 2.0
 
 Status = Literal["converged", "boundary", "separation", "not converged"]
 
@@ -106,10 +112,37 @@ def assess(solution: Solution, link: Link) -> Convergence:
     if solution.search is not None and isinstance(link, ParametricLink):
         on_bound = _bounds_reached(link, maximum)
         findings += [Finding(BoundaryWarning, message) for message in on_bound.values()]
+        findings += _identification(link, solution.search, solution)
     status: Status = "boundary" if on_bound else "converged"
     if maximum.status != "converged":
         status = "not converged"
     return report(maximum, status, *findings, on_bound=tuple(on_bound))
+
+
+def _identification(link: ParametricLink, search: ShapeSearch, solution: Solution) -> list[Finding]:
+    """A shape is barely identified if its 95% interval spans its range, or nearly so."""
+    maximum, shapes = solution.maximum, search.shapes
+    inside = [j for j in search.free if shapes.lower[j] < maximum.shape[j] < shapes.upper[j]]
+    searched_all_rows = search.objective.rows == solution.objective.rows
+    vague = [
+        link._parameters[j].name
+        for j in search.free
+        if (searched_all_rows and search.depths.get(j, math.inf) < _HALF_CHI_SQUARED)
+        # A logarithm's error is large on the way to a limit, where the shape hardly changes.
+        or (
+            j in inside
+            and link._parameters[j].scale != "log"
+            and search.ridge(maximum, j, inside)[0] > _WIDE
+        )
+    ]
+    if not vague:
+        return []
+    message = (
+        f"The data barely identify {' and '.join(vague)}: very different shapes of the {link.name} "
+        "link fit about as well, so the coefficients, though not the fitted values, are poorly "
+        "determined. See fit.profile(), fix the shape, or shrink it with restricted_ml."
+    )
+    return [Finding(IdentificationWarning, message)]
 
 
 def _bounds_reached(link: ParametricLink, maximum: _core.Maximum) -> dict[str, str]:

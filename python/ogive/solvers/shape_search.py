@@ -39,16 +39,17 @@ class ShapeSearch:
         self.free = shapes.free
         #: For each free parameter, the most that its profile was seen to fall below the maximum.
         self.depths: dict[int, float] = {}
-        self._rough = _ROUGH
+        #: The precision of each maximum: twice the gain that may remain.
+        self.rough = _ROUGH
 
     def explore(self, standard: _core.Maximum) -> _core.Maximum:
         """Roughly, the best maximum that can be reached from the one at the standard shape."""
         objective, (_, lower, upper) = self.objective, self.shapes
         scale = deviance_scale(objective, standard.loglik)
-        self._rough = _ROUGH * min(scale, 1.0)
+        self.rough = _ROUGH * min(scale, 1.0)
         best, nearest = standard, np.clip(standard.shape, lower, upper)
         if (nearest != standard.shape).any():
-            best = objective.follow(best.coef, best.shape, nearest, self.max_iter, self._rough)
+            best = objective.follow(best.coef, best.shape, nearest, self.max_iter, self.rough)
         if not self.free:
             return best
         best = self._climb(best, lower, upper)
@@ -78,9 +79,9 @@ class ShapeSearch:
         target = near.shape if drift is None else near.shape + drift * (value - near.shape[index])
         target = np.clip(target, lower, upper)
         if self.free == [index]:
-            return self.objective.follow(near.coef, near.shape, target, self.max_iter, self._rough)
+            return self.objective.follow(near.coef, near.shape, target, self.max_iter, self.rough)
         moved = self.objective.follow(
-            near.coef, near.shape, target, self.max_iter, 1e3 * self._rough
+            near.coef, near.shape, target, self.max_iter, 1e3 * self.rough
         )
         return self._climb(moved, lower, upper)
 
@@ -98,9 +99,11 @@ class ShapeSearch:
             drift = (there.shape - here.shape) / (value - here.shape[index])
             here, step = there, step * growth
 
-    def ridge(self, maximum: _core.Maximum, index: int) -> tuple[float, Floats]:
+    def ridge(
+        self, maximum: _core.Maximum, index: int, moving: list[int] | None = None
+    ) -> tuple[float, Floats]:
         """A parameter's standard error, and the rate at which the others move along its profile."""
-        drift, free = np.zeros(len(maximum.shape)), self.free
+        drift, free = np.zeros(len(maximum.shape)), moving or self.free
         if not np.isfinite(maximum.information).all():
             return math.inf, drift
         curvature = shape_curvature(maximum)[np.ix_(free, free)]
@@ -113,7 +116,7 @@ class ShapeSearch:
 
     def _climb(self, start: _core.Maximum, lower: Floats, upper: Floats) -> _core.Maximum:
         limit = self.max_iter // 2 + 1
-        return self.objective.climb(start.coef, start.shape, lower, upper, limit, self._rough)
+        return self.objective.climb(start.coef, start.shape, lower, upper, limit, self.rough)
 
     def _scan(self, best: _core.Maximum, depth: float) -> _core.Maximum | None:
         """A higher maximum than `best`, if a walk along some parameter's profile leads to one."""
@@ -133,6 +136,6 @@ class ShapeSearch:
                         break
                 if rising is not None:
                     other = self._climb(rising, self.shapes.lower, self.shapes.upper)
-                    if other.loglik > best.loglik + 10 * self._rough:
+                    if other.loglik > best.loglik + 10 * self.rough:
                         return other
         return None
