@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self, TypeVar
 
 import numpy as np
 
-from ogive._arguments import one_of
 from ogive._types import Floats
-from ogive.inference import wald
+from ogive.inference import choices, wald
 from ogive.inference.covariance import Covariance
 from ogive.inference.model import Model
 from ogive.links import Link, ParametricLink
@@ -19,6 +19,8 @@ from ogive.solvers.convergence import Convergence
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ogive.report.profile import Profile
 
 ModelT = TypeVar("ModelT", bound=Model, covariant=True)
 
@@ -125,13 +127,71 @@ class Result(Generic[ModelT]):
         """The table of coefficients and the measures of fit, laid out as in R."""
         return Summary(self)
 
-    def confint(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
-        """Confidence intervals: a row for each coefficient and estimated link parameter."""
+    def confint(
+        self,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        parameters: str | Iterable[str] | None = None,
+    ) -> pd.DataFrame:
+        """Confidence intervals: a row for each coefficient and estimated link parameter.
+
+        Parameters
+        ----------
+        level : float
+        method : {"profile", "wald"}, optional
+            By default "profile", as in R; but "wald" for a fit that is not by maximum likelihood,
+            or that `with_vcov` has given another covariance. A coefficient's profile re-maximises
+            over an estimated shape.
+        parameters : str or list of str, optional
+            The rows wanted; by default all.
+
+        Returns
+        -------
+        DataFrame
+            With the columns lower and upper; NaN for an aliased coefficient. An end that the data
+            leave open is infinite, or zero for a link parameter that must be positive.
+
+        Warns
+        -----
+        BoundaryWarning
+            If an interval is open at a bound on the link's shape, or is shortened by one.
+        ConvergenceWarning
+            If a profile finds a higher maximum than the fit, or does not converge.
+        """
         import pandas as pd
 
-        one_of(method, ("wald",), "method")
-        ends = wald.wald_intervals(self, level)
-        return pd.DataFrame(ends, labels(self._model.parameters.names), ["lower", "upper"])
+        names = self._model.parameters.names
+        rows = choices.select_parameters(names, parameters)
+        ends = choices.confidence_intervals(self, level, method, rows)
+        return pd.DataFrame(ends, labels(tuple(names[row] for row in rows)), ["lower", "upper"])
+
+    def profile(self, level: float = 0.95, *, points: int | None = None) -> Profile:
+        """The profile likelihood of the link's estimated shape, with its intervals and region.
+
+        Parameters
+        ----------
+        level : float
+        points : int, optional
+            The values of each parameter in the grid: by default 41 for a curve, 21 for a surface.
+        """
+        from ogive.inference.significance import maximum_likelihood_model
+        from ogive.report.profile import Profile
+
+        return Profile(maximum_likelihood_model(self, "A profile likelihood"), level, points)
+
+    def with_vcov(self, kind: str | None = None, *, conditional: bool = False) -> Self:
+        """The same fit under another covariance, which its errors, tests and intervals then use.
+
+        Parameters
+        ----------
+        kind : {"expected", "observed"}, optional
+            The information to invert; by default the model's own.
+        conditional : bool
+            Take the estimated shape of the link as known, as a fit with that shape fixed does.
+        """
+        chosen = choices.choose_covariance(self._model, kind, conditional=conditional)
+        return type(self)(self._model, chosen)
 
     def _per_row(self, values: Floats) -> pd.Series[float]:
         return labelled(values, self._model.design.row_labels())

@@ -1,0 +1,1 @@
+"""Measures of how a model fits, and of how two fits differ."""

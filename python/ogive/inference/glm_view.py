@@ -1,0 +1,40 @@
+"""What the tools that are peculiar to generalized linear models need beyond `Model`."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol, Self, cast
+
+from ogive._types import Floats
+from ogive.families import Family
+from ogive.families.base import Means, Outcome
+from ogive.formula import Design
+from ogive.inference.model import Model
+from ogive.solvers.convergence import Convergence
+from ogive.solvers.driver import Solution
+
+
+class _Problem(Protocol):
+    @property
+    def outcome(self) -> Outcome: ...
+
+    def _replace(self, **changes: Any) -> Self: ...
+
+    def solve(self) -> Solution: ...
+
+    def diagnose(self, solution: Solution, design: Design) -> tuple[Solution, Convergence]: ...
+
+
+class GlmView(Protocol):
+    """A model with one linear predictor a row, and a family."""
+
+    family: Family
+    problem: _Problem
+    X: Floats
+    eta: Floats
+    means: Means
+    prior_weights: Floats
+
+
+def as_glm(model: Model) -> GlmView | None:
+    """The same model, if it is a generalized linear one."""
+    return cast("GlmView", model) if hasattr(model, "family") else None

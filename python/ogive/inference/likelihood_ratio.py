@@ -1,0 +1,211 @@
+"""The likelihood-ratio test of nested terms, nested links, or both."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ogive._types import Floats
+from ogive.errors import ConvergenceWarning, DataError, warn
+from ogive.inference.glm_view import as_glm
+from ogive.inference.model import Fit, Model
+from ogive.inference.significance import HypothesisTest, chi_squared_tail, maximum_likelihood_model
+from ogive.links import Gosset, Link, ParametricLink, get
+from ogive.links.parametric import shape_range
+
+#: A statistic within this of zero is zero but for rounding, or for a limit that a bound stands for.
+_NEGLIGIBLE = 1e-7
+_CLEARLY_NEGATIVE = -1e-3
+
+
+class Nesting(NamedTuple):
+    """How one link lies within another."""
+
+    #: The number of the larger link's parameters that the smaller holds on a bound.
+    on_boundary: int = 0
+    #: Whether the two curves agree only after a shift, which an intercept must absorb.
+    shifted: bool = False
+
+
+def lr_test(a: Fit, b: Fit) -> HypothesisTest:
+    """Test a model against a larger one that contains it, by the ratio of their likelihoods.
+
+    The larger may have more terms, a link whose family includes the other's link, or both. Where
+    the null is on the boundary of that family, as probit is within Gosset, the p-value is from an
+    equal mixture of chi-squared distributions on ``df - 1`` and ``df`` degrees of freedom. An
+    estimated dispersion is taken from the larger model, as in R's ``anova``.
+
+    Parameters
+    ----------
+    a, b : fits
+        By maximum likelihood, to the same rows, in either order.
+
+    Returns
+    -------
+    HypothesisTest
+        With `statistic`, `df` and `p_value`.
+    """
+    models = (maximum_likelihood_model(fit, "lr_test") for fit in (a, b))
+    small, large = sorted(models, key=lambda model: model.n_estimated)
+    _check_same_data(small, large)
+    if small.n_estimated == large.n_estimated:
+        raise ValueError(
+            f"Both models have {small.n_estimated} parameters, so neither is a restriction of the "
+            "other. Compare models that are not nested by their AIC."
+        )
+    nesting = link_nesting(small.requested_link, large.requested_link)
+    if nesting is None:
+        raise ValueError(
+            f"The models are not nested: the smaller one's link, {small.requested_link}, is not a "
+            f"special case of the larger one's, {large.requested_link}. Compare them by their AIC."
+        )
+    _check_nested_terms(small, large, nesting.shifted)
+    for which, model in (("smaller", small), ("larger", large)):
+        if model.convergence.status == "not converged":
+            warn(
+                f"The {which} model did not converge, so the test is unreliable.",
+                ConvergenceWarning,
+            )
+    if (gap := _statistic(small, large)) < _CLEARLY_NEGATIVE:
+        warn(
+            f"The larger model's log-likelihood is lower by {-gap / 2:.3g}, so it is not at its "
+            "highest maximum. Fit it again from the smaller model's coefficients, with start=.",
+            ConvergenceWarning,
+        )
+    return nested_test(small, large, nesting)
+
+
+def nested_test(small: Model, large: Model, nesting: Nesting) -> HypothesisTest:
+    """The test of two models that are known to be nested."""
+    statistic, df = _statistic(small, large), large.n_estimated - small.n_estimated
+    statistic = 0.0 if statistic < _NEGLIGIBLE else statistic
+    p_value, note = chi_squared_tail(statistic, df), ""
+    if nesting.on_boundary:
+        # With several parameters on bounds this mixture is the upper bound of Kodde and Palm.
+        p_value = (p_value + chi_squared_tail(statistic, df - 1)) / 2
+        kind = "p-value" if nesting.on_boundary == 1 else "conservative p-value"
+        note = f"The null is on a boundary: the {kind} mixes {df - 1} and {df} df equally."
+    claims = []
+    if extra := len(large.optimum.coef) - len(small.optimum.coef):
+        claims.append(
+            f"the {extra} further coefficient{'s are' if extra > 1 else ' is'} not needed"
+        )
+    if extra < df:
+        claims.append(f"the link is {small.requested_link}, within {large.requested_link}")
+    return HypothesisTest("Likelihood-ratio test", "; ".join(claims), statistic, df, p_value, note)
+
+
+def _statistic(small: Model, large: Model) -> float:
+    # The objective's own value: R's binomial log-likelihood rounds fractional counts.
+    gain = large.optimum.loglik - small.optimum.loglik
+    return 2 * gain / large.dispersion if large.dispersion > 0 else np.nan
+
+
+def link_nesting(small: Link, large: Link) -> Nesting | None:
+    """How `small` is a special case of `large`, or the same link; None if it is neither."""
+    if small == large:
+        return Nesting()
+    outer, shifted = shape_range(large), False
+    if isinstance(large, ParametricLink) and type(small) is type(large):
+        inner = shape_range(small)
+        lower, upper = inner.lower, inner.upper
+    elif not isinstance(large, ParametricLink):
+        return Nesting() if _plain(small) == large else None
+    elif (shape := _members(large).get(_plain(small))) is not None:
+        lower = upper = shape
+        eta = np.array([-1.0, 0.0, 1.0])
+        member = large._core_link.evaluate(eta, shape, ["cdf"])[0]
+        shifted = not np.allclose(member, small.cdf(eta), atol=1e-4)
+    else:
+        return None
+    if (lower < outer.lower).any() or (upper > outer.upper).any():
+        return None
+    held = [j for j in outer.free if lower[j] == upper[j]]
+    return Nesting(sum(lower[j] in (outer.lower[j], outer.upper[j]) for j in held), shifted)
+
+
+def _members(family: ParametricLink) -> dict[Link, Floats]:
+    """The named links in a family, with their shapes on the core's scale."""
+    members = {get(family.standard_link): family._range().standard}
+    if len(family._parameters) == 1:
+        (parameter,) = family._parameters
+        named = dict(zip(parameter.limits, parameter.bounds, strict=True))
+        named |= {"cauchit": 1.0} if isinstance(family, Gosset) else {}
+        members |= {get(n): np.array([parameter.to_core(v)]) for n, v in named.items() if n}
+    return members
+
+
+def _plain(link: Link) -> Link:
+    """The named link that a fixed member of a family is, or else the link itself."""
+    if isinstance(link, ParametricLink) and not link._range().free:
+        eta = np.array([-1.0, 0.0, 1.0])
+        for member, shape in _members(link).items():
+            if np.array_equal(shape, link._shape) and np.allclose(member.cdf(eta), link.cdf(eta)):
+                return member
+    return link
+
+
+def _response(model: Model) -> tuple[Floats, Floats]:
+    """The response and the weight of each row."""
+    if glm := as_glm(model):
+        return glm.problem.outcome.y, glm.prior_weights
+    design = model.design
+    y = np.empty(0) if design.response is None else design.response.values
+    return y, design.extras.get("weights", np.ones(len(design.X)))
+
+
+def _check_same_data(a: Model, b: Model) -> None:
+    kinds = [str(glm.family) if (glm := as_glm(m)) else type(m).__name__ for m in (a, b)]
+    if kinds[0] != kinds[1]:
+        raise ValueError(f"The models are of different families, {kinds[0]} and {kinds[1]}.")
+    first, second = a.design, b.design
+    advice = "Drop the rows that are incomplete for either model, then fit both again."
+    if len(first.X) != len(second.X):
+        raise DataError(
+            f"The models were fitted to different rows, {len(first.X):,} and {len(second.X):,} of "
+            f"them. {advice}"
+        )
+    if first.n_input == second.n_input and not np.array_equal(first.kept, second.kept):  # type: ignore[arg-type]
+        raise DataError(f"The models dropped different rows for missing values. {advice}")
+    for what, one, other in zip(("responses", "weights"), _response(a), _response(b), strict=True):
+        if one.shape != other.shape or not np.allclose(one, other, rtol=1e-12, atol=0):
+            raise DataError(
+                f"The models have different {what}, so their likelihoods do not compare."
+            )
+
+
+def _check_nested_terms(small: Model, large: Model, shifted: bool) -> None:
+    """Each linear predictor of the smaller model must be one of the larger, whatever its names."""
+    inner, outer = small.design, large.design
+    same_name = {outer.names[j]: outer.X[:, j] for j in large.optimum.kept}
+    needed = {
+        f"column {name!r}": inner.X[:, j]
+        for j in small.optimum.kept
+        if (name := inner.names[j]) not in same_name
+        or not np.array_equal(same_name[name], inner.X[:, j])
+    }
+    zero = np.zeros(len(inner.X))
+    offsets = [zero if design.offset is None else design.offset for design in (inner, outer)]
+    if not np.array_equal(*offsets):
+        needed["offset"] = offsets[0] - offsets[1]
+    if shifted:
+        needed["link, without an intercept to shift it,"] = zero + 1
+    if not needed:
+        return
+    used = _response(large)[1] > 0
+    span = outer.X[used][:, large.optimum.kept]
+    if len(large.optimum.coef) > span.shape[1]:
+        # Thresholds stand for an intercept.
+        span = np.c_[np.ones(len(span)), span]
+    orthonormal = np.linalg.qr(span)[0]
+    for what, values in needed.items():
+        column = values[used]
+        residual = column - orthonormal @ (orthonormal.T @ column)
+        if np.linalg.norm(residual) > 1e-6 * np.std(column) * len(
+            column
+        ) ** 0.5 + 1e-10 * np.linalg.norm(column):
+            raise ValueError(
+                f"The models are not nested: the smaller one's {what} cannot be formed from the "
+                "larger one's columns. Compare them by their AIC."
+            )

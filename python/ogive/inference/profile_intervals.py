@@ -1,0 +1,163 @@
+"""Profile-likelihood intervals for coefficients and link parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ogive import _core
+from ogive._progress import Progress
+from ogive._types import Floats
+from ogive.errors import BoundaryWarning, warn
+from ogive.formula.messages import describe_values
+from ogive.inference.glm_view import as_glm
+from ogive.inference.model import Model
+from ogive.inference.profile_refits import loglik_with_coefficient
+from ogive.inference.profile_roots import Path, Point, Profiler, eliminate
+from ogive.inference.profile_shape import ShapeProfiler
+from ogive.inference.wald import critical_value
+from ogive.links.parametric import shape_range
+from ogive.solvers.linear_programs import RowProgram
+
+_MAX_ITER = 100
+#: Tails heavier than Student's at nu = 0.5 often give the coefficients several modes.
+_HEAVY_TAILS = 2.0
+
+
+def profile_intervals(model: Model, level: float, rows: Sequence[int]) -> Floats:
+    """A lower and an upper end for each of these rows of `model.parameters`."""
+    critical, parameters = critical_value(level, model.interval_df), model.parameters
+    ends = np.full((len(rows), 2), np.nan)
+    if not model.dispersion > 0:
+        return ends
+    free = shape_range(model.requested_link).free
+    profiler = ShapeProfiler(model) if free else Profiler(model)
+    confined: dict[str, dict[str, None]] = {}
+    with Progress("Profiling", len(rows)) as progress:
+        centre, escapes = _centre(profiler, critical), _Escapes(model)
+        for pair, row in zip(ends, rows, strict=True):
+            if row >= parameters.n_coef and isinstance(profiler, ShapeProfiler):
+                interval = profiler.interval(free[row - parameters.n_coef], critical)
+                pair[:] = interval.lower, interval.upper
+                for note in interval.notes:
+                    warn(note, BoundaryWarning)
+            elif parameters.active[row]:
+                path = _CoefficientPath(profiler, row, centre)
+                for k, side in enumerate((-1, 1)):
+                    end = None if escapes.along(row, side) else path.end(side, critical)
+                    pair[k] = side * math.inf if end is None or end.open else end.value
+                    if isinstance(profiler, ShapeProfiler):
+                        for bound in profiler.confining(path.latest_shape):
+                            confined.setdefault(bound, {})[path.name] = None
+            progress.advance()
+    for bound, names in confined.items():
+        warn(
+            f"An end of the interval for {describe_values(list(names))} is reached with the link "
+            f"on a bound of the search, {bound}. Wider bounds= on the link would lengthen it.",
+            BoundaryWarning,
+        )
+    profiler.announce()
+    return ends
+
+
+def _centre(profiler: Profiler, critical: float) -> tuple[_core.Maximum, _core.Sums]:
+    """Where the paths start, and the derivatives there.
+
+    A separated fit has run so far that its information has vanished. Its paths start instead from
+    a point of modest size whose likelihood is already close to the supremum.
+    """
+    objective, (coef, shape) = profiler.objective, profiler.model.optimum[:2]
+    maximum = objective.maximize(coef, shape, 0, rough=1e300)
+    if profiler.model.convergence.status == "separation":
+        rough = 0.05 * critical**2 * profiler.dispersion
+        modest = objective.maximize(0 * coef, shape, _MAX_ITER, rough)
+        if profiler.statistic(modest.loglik) < critical**2 / 2:
+            maximum = modest
+    return maximum, objective.evaluate(maximum.coef, shape, "observed", len(shape) > 0)
+
+
+class _Escapes:
+    """The cone of directions in which the likelihood of separated data never falls."""
+
+    def __init__(self, model: Model) -> None:
+        self._program: RowProgram | None = None
+        glm = as_glm(model)
+        if glm is None or model.convergence.status != "separation":
+            return
+        basis = model.optimum.basis
+        basis = np.eye(glm.X.shape[1]) if basis is None else basis
+        self._program = RowProgram(glm.X, basis, model.threads)
+        y, ignored = glm.problem.outcome.y, glm.prior_weights == 0
+        below, above = model.link.cdf([-np.inf, np.inf])
+        self._lower = np.where(ignored | (y == below), -np.inf, 0.0)
+        self._upper = np.where(ignored | (y == above), np.inf, 0.0)
+
+    def along(self, column: int, side: int) -> bool:
+        """Whether one of them moves the coefficient of a column of X to this side."""
+        if self._program is None:
+            return False
+        gain = side * self._program.basis[column] / np.abs(self._program.basis[column]).max()
+        found = self._program.maximize(gain, self._lower, self._upper, box=1.0)
+        return found is not None and float(gain @ found[0]) > 1e-7
+
+
+class _CoefficientPath(Path):
+    """A coefficient is a contrast of the well-conditioned working coordinates.
+
+    They are written as ``value * normal + directions @ z``, and z and the shape are maximised over.
+    """
+
+    def __init__(
+        self, profiler: Profiler, row: int, centre: tuple[_core.Maximum, _core.Sums]
+    ) -> None:
+        parameters = profiler.model.parameters
+        self.profiler, self.name, self._row = profiler, parameters.names[row], row
+        contrast = parameters.jacobian[row, : profiler.size]
+        maximum, sums = centre
+        scale = np.sqrt(np.abs(np.diag(sums.information)[: profiler.size]))
+        scale = np.where(scale > 0, scale, 1.0)
+        scaled = contrast / scale
+        across = np.linalg.qr(scaled[:, None], mode="complete")[0][:, 1:]
+        self._normal = scaled / (scaled @ scaled) / scale
+        self._directions, self._coordinates = across / scale[:, None], across.T * scale
+        self.latest_shape = maximum.shape
+        self._separated = profiler.model.convergence.status == "separation"
+        self.start = self._point(float(contrast @ maximum.coef), maximum.coef, maximum, sums)
+
+    def at(self, near: Point, value: float) -> Point | None:
+        profiler, shapes = self.profiler, self.profiler.shapes
+        lower, upper = shapes.lower, shapes.upper
+        # Under separation each maximum has run off to where Newton's method cannot start.
+        near = self.start if self._separated else near
+        restricted = profiler.objective.restricted(value * self._normal, self._directions)
+        move = np.nan_to_num(near.tangent) * (value - near.value)
+        z = self._coordinates @ (near.coef + move[: profiler.size])
+        shape = np.clip(near.maximum.shape + move[profiler.size :], lower, upper)
+        if shapes.free:
+            found = restricted.climb(z, shape, lower, upper, _MAX_ITER, profiler.rough)
+        else:
+            found = restricted.maximize(z, shape, _MAX_ITER, profiler.rough, warm=True)
+        if not profiler.accepts(found):
+            return None
+        self.latest_shape = found.shape
+        coef = value * self._normal + self._directions @ found.coef
+        sums = profiler.objective.evaluate(coef, found.shape, "observed", len(shape) > 0)
+        return self._point(value, coef, found, sums)
+
+    def refit(self, value: float) -> float:
+        return loglik_with_coefficient(self.profiler.model, self._row, value)
+
+    def may_have_rivals(self, point: Point) -> bool:
+        shape = point.maximum.shape
+        return len(shape) > 0 and self.profiler.shapes.tail_weight(shape) > _HEAVY_TAILS
+
+    def _point(self, value: float, coef: Floats, maximum: _core.Maximum, sums: _core.Sums) -> Point:
+        size, unit = self.profiler.size, np.eye(len(sums.score))
+        loose = unit[:, self.profiler.loose_shapes(maximum.shape)]
+        others = np.hstack([unit[:, :size] @ self._directions, loose])
+        local = eliminate(sums.score, sums.information, unit[:, :size] @ self._normal, others)
+        drift = float(np.abs(local[2][size:]).max(initial=0))
+        reach = 0.5 / drift if drift > 0 else math.inf
+        return Point(value, maximum.loglik, *local, coef, maximum, reach)

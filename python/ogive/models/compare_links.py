@@ -1,0 +1,133 @@
+"""`compare_links`: every link on one binary model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ogive import families
+from ogive._machine import resolve_threads
+from ogive._progress import Progress
+from ogive._types import Bools, Floats
+from ogive.families.base import summarize
+from ogive.formula import Design
+from ogive.links import Link, Logit
+from ogive.models.glm import GlmResult, fit_problem
+from ogive.models.glm_model import GlmModel
+from ogive.models.glm_problem import GlmProblem
+from ogive.models.inputs import on_complete_rows, read_design
+from ogive.models.link_contest import LinkContest, assign_folds, read_links
+from ogive.models.parameters import design_coefficients, optimum_of
+from ogive.report.comparison import LinkComparison
+
+
+def compare_links(
+    formula: str | None = None,
+    data: Any = None,
+    *,
+    X: Any = None,
+    y: Any = None,
+    links: str | Link | Iterable[str | Link] | None = None,
+    weights: Any = None,
+    offset: Any = None,
+    contrasts: Mapping[str, Any] | None = None,
+    functions: Mapping[str, Callable[..., Any]] | None = None,
+    cv: int | None = None,
+    seed: Any = None,
+    threads: int | None = None,
+) -> LinkComparison[GlmResult]:
+    """Fit a binomial model with each of several links, and compare them.
+
+    Parameters
+    ----------
+    formula, data, X, y, weights, offset, contrasts, functions
+        As in `glm`.
+    links : list of str or Link, optional
+        By default logit, probit, cloglog, loglog and cauchit, and with their shapes estimated
+        gosset, pregibon, burr, mirrored_burr, aranda_ordaz and stukel.
+    cv : int, optional
+        A number of folds, to add the cross-validated log loss. The folds are stratified by the
+        response and shared by the links, and each estimates the shape afresh.
+    seed : int or numpy Generator, optional
+        Decides the folds.
+    threads : int, optional
+        By default the cores available. It changes no digit.
+
+    Returns
+    -------
+    LinkComparison
+        It prints as a table, and has `table`, `shapes`, `fits` and `best`. The warnings of a single
+        fit, or the reason that it failed, are in its row.
+
+    Warns
+    -----
+    SeparationWarning
+        Once, if the data are separated. The parametric links are then not fitted.
+    """
+    chosen, n_threads, family = (
+        read_links(links),
+        resolve_threads(threads),
+        families.get("binomial"),
+    )
+    extras = {"weights": weights, "offset": offset}
+    design = read_design(formula, data, X, y, extras, contrasts=contrasts, functions=functions)
+
+    def fit_logit(rows: Design) -> GlmModel:
+        problem = GlmProblem(rows.X, family._read(rows), rows.offset, family, Logit(), n_threads)
+        return fit_problem(rows, problem)
+
+    with Progress("Fitting"):
+        logit = on_complete_rows(design, fit_logit)
+    folds = assign_folds(logit.problem.outcome.y, logit.prior_weights > 0, cv, seed)
+    if logit.convergence.status == "separation":
+        logit.convergence.announce()
+    return _BinomialContest(logit, n_threads).run(chosen, folds, GlmResult)
+
+
+class _BinomialContest(LinkContest[GlmModel]):
+    def __init__(self, logit: GlmModel, threads: int) -> None:
+        super().__init__(logit, logit.prior_weights, threads)
+        outcome = logit.problem.outcome
+        grouped = outcome.trials is not None and (outcome.trials > 1).any()
+        trials = outcome.trials if grouped and outcome.trials is not None else self.weights
+        counts = np.r_[trials, trials * outcome.y]
+        self._whole = bool(np.abs(counts - np.round(counts)).max() < 1e-6)
+        if not self._whole:
+            self.notes.append(
+                "The counts are not whole, so logLik is the weighted sum that was maximised. A "
+                "fit's own loglik and aic round the counts, as R's do."
+            )
+
+    def fit(self, link: Link, threads: int) -> GlmModel:
+        problem = self.logit.problem._replace(link=link, threads=threads)
+        return fit_problem(self.logit.design, problem)
+
+    def probabilities(self, model: GlmModel) -> Floats:
+        return model.means.mean
+
+    def loglik(self, model: GlmModel) -> float:
+        return model.loglik if self._whole else model.optimum.loglik
+
+    def held_out_loglik(
+        self, link: Link, train: Bools, test: Bools, threads: int
+    ) -> tuple[float, bool]:
+        solution = self._on_rows(train, link, threads).solve()
+        optimum = optimum_of(solution, link)
+        held_out = self._on_rows(test, link, threads).likelihood()
+        loglik = held_out.evaluate(design_coefficients(optimum), optimum.shape, "none").loglik
+        return loglik if math.isfinite(
+            loglik
+        ) else -math.inf, solution.maximum.status == "converged"
+
+    def _on_rows(self, rows: Bools, link: Link, threads: int) -> GlmProblem:
+        problem = self.logit.problem
+        weights, offset = (
+            v if v is None else v[rows] for v in (problem.outcome.weights, problem.offset)
+        )
+        outcome = summarize(problem.outcome.y[rows], weights, proportion=True)[0]
+        return problem._replace(
+            X=problem.X[rows], outcome=outcome, offset=offset, link=link, threads=threads
+        )

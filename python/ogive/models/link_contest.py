@@ -1,0 +1,198 @@
+"""Fits many links to one design and tabulates them, for any model whose link is a distribution."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ogive import links as link_families
+from ogive._progress import Progress
+from ogive._types import Bools, Floats, Ints
+from ogive.diagnostics.distances import weighted_distances
+from ogive.errors import IdentificationWarning
+from ogive.inference.likelihood_ratio import link_nesting, nested_test
+from ogive.inference.model import Model
+from ogive.inference.profile_roots import QUICK
+from ogive.inference.profile_shape import ShapeProfiler
+from ogive.inference.wald import critical_value
+from ogive.links import Link, ParametricLink
+from ogive.links.parametric import shape_range
+from ogive.report.comparison import LinkComparison, LinkRow
+
+ModelT = TypeVar("ModelT", bound=Model)
+FitT = TypeVar("FitT")
+
+DEFAULT_LINKS = (
+    *("logit", "probit", "cloglog", "loglog", "cauchit"),
+    *("gosset", "pregibon", "burr", "mirrored_burr", "aranda_ordaz", "stukel"),
+)
+#: With more rows than this one fit keeps every thread busy, and the links take turns.
+_MOST_ROWS_SIDE_BY_SIDE = 50_000
+_FAILURES = (ValueError, ArithmeticError, RuntimeError)
+
+
+def read_links(links: str | Link | Iterable[str | Link] | None) -> dict[str, Link]:
+    """The links to compare, by the names that their rows will have."""
+    listed = DEFAULT_LINKS if links is None else links
+    if isinstance(listed, str) or not isinstance(listed, Iterable):
+        listed = [listed]
+    named: dict[str, Link] = {}
+    for link in map(link_families.get, listed):
+        if link not in named.values():
+            name = str(link)
+            named[f"{name} #{len(named) + 1}" if name in named else name] = link
+    if not named:
+        raise ValueError("links is empty. Name at least one link, or leave it out to compare all.")
+    return named
+
+
+def assign_folds(strata: Floats, used: Bools, cv: object, seed: Any) -> Ints | None:
+    """A fold for each row in use, and -1 for the others. Each stratum is spread evenly."""
+    if cv is None or cv is False:
+        return None
+    rows = np.flatnonzero(used)
+    if not isinstance(cv, int | np.integer) or not 2 <= cv <= len(rows):
+        raise ValueError(f"cv is a number of folds, from 2 to the {len(rows):,} rows, not {cv!r}.")
+    rows = np.random.default_rng(seed).permutation(rows)
+    folds = np.full(len(used), -1, dtype=np.intp)
+    folds[rows[np.argsort(strata[rows], kind="stable")]] = np.arange(len(rows)) % cv
+    return folds
+
+
+class LinkContest(ABC, Generic[ModelT]):
+    """One design, already fitted with the logit link. Each kind of model has a subclass."""
+
+    def __init__(self, logit: ModelT, weights: Floats, threads: int) -> None:
+        self.logit, self.weights, self.threads = logit, weights, threads
+        #: What is to be said once, of all the links.
+        self.notes: list[str] = []
+        self._separated = logit.convergence.status == "separation"
+        if self._separated:
+            self.notes += logit.convergence.messages
+
+    @abstractmethod
+    def fit(self, link: Link, threads: int) -> ModelT:
+        """The model with this link, without issuing its warnings."""
+
+    @abstractmethod
+    def probabilities(self, model: ModelT) -> Floats:
+        """The fitted probabilities."""
+
+    @abstractmethod
+    def held_out_loglik(
+        self, link: Link, train: Bools, test: Bools, threads: int
+    ) -> tuple[float, bool]:
+        """The log-likelihood of some rows under a fit to others, and whether that converged."""
+
+    def loglik(self, model: ModelT) -> float:
+        """The log-likelihood by which the links are ranked."""
+        return model.loglik
+
+    def run(
+        self, links: dict[str, Link], folds: Ints | None, wrap: Callable[[ModelT], FitT]
+    ) -> LinkComparison[FitT]:
+        """Fit every link, and the standard links that they are tested against."""
+        standards = [_standard(link) for link in links.values()]
+        distinct = dict.fromkeys([*links.values(), *filter(None, standards)])
+        # The slowest go first, so that no thread is left with a long job at the end.
+        order = sorted(distinct, key=lambda link: -len(shape_range(link).free))
+        workers = self.threads if len(self.weights) <= _MOST_ROWS_SIDE_BY_SIDE else 1
+        baseline = self.probabilities(self.logit)
+
+        def assess(link: Link) -> tuple[ModelT | None, LinkRow]:
+            wanted = folds if link in links.values() else None
+            return self._assess(link, baseline, wanted, self.threads // workers)
+
+        outcomes = dict(zip(order, _run_all(assess, order, workers), strict=True))
+        rows, fits = [], {}
+        for (name, link), standard in zip(links.items(), standards, strict=True):
+            model, row = outcomes[link]
+            if model is not None:
+                fits[name] = wrap(model)
+                null = outcomes[standard][0] if standard else None
+                if null and (nesting := link_nesting(null.requested_link, link)):
+                    test = nested_test(null, model, nesting)
+                    row = row._replace(
+                        against=str(standard), statistic=test.statistic, p_value=test.p_value
+                    )
+            rows.append(row._replace(link=name))
+        title = f"Links compared on {self.logit.nobs:,} observations, best AIC first"
+        return LinkComparison(
+            rows, fits, title, self.notes, 0 if folds is None else folds.max() + 1
+        )
+
+    def _assess(
+        self, link: Link, baseline: Floats, folds: Ints | None, threads: int
+    ) -> tuple[ModelT | None, LinkRow]:
+        if self._separated and isinstance(link, ParametricLink):
+            return None, LinkRow("", "separation", note="Not fitted: the data are separated.")
+        try:
+            model = self.logit if link == self.logit.requested_link else self.fit(link, threads)
+            if not math.isfinite(model.optimum.loglik):
+                raise ArithmeticError(" ".join(model.convergence.messages))
+            row = self._describe(model, baseline)
+        except _FAILURES as error:
+            return None, LinkRow("", "failed", note=str(error), flags=(str(error),))
+        return model, row if folds is None else self._cross_validate(row, link, folds, threads)
+
+    def _describe(self, model: ModelT, baseline: Floats) -> LinkRow:
+        convergence, loglik, df = model.convergence, self.loglik(model), model.loglik_df
+        criteria = 2 * df - 2 * loglik, math.log(model.nobs) * df - 2 * loglik
+        row = LinkRow("", convergence.status, loglik, df, *criteria)
+        notes = [] if self._separated else list(convergence.messages)
+        flags = [f"{name} is on a bound" for name in convergence.on_bound]
+        if any(finding.category is IdentificationWarning for finding in convergence.findings):
+            flags.append("the shape is barely identified")
+        if not convergence.converged and not self._separated:
+            flags.append("did not converge")
+        elif convergence.status == "boundary" and not convergence.on_bound:
+            flags.append("a fitted probability is 0 or 1")
+        if shape_range(model.requested_link).free and convergence.status != "separation":
+            profiler = ShapeProfiler(model, QUICK)
+            row = row._replace(shape=tuple(profiler.intervals(critical_value(0.95, math.inf))))
+            notes += profiler.messages()
+            flags += profiler.messages()
+        gap = weighted_distances(self.probabilities(model), baseline, self.weights).d_inf
+        return row._replace(max_gap=gap, note=" ".join(notes), flags=tuple(flags))
+
+    def _cross_validate(self, row: LinkRow, link: Link, folds: Ints, threads: int) -> LinkRow:
+        loss, remarks = math.nan, []
+        try:
+            results = [
+                self.held_out_loglik(link, (folds >= 0) & (folds != k), folds == k, threads)
+                for k in range(folds.max() + 1)
+            ]
+            loss = -sum(loglik for loglik, _ in results) / float(self.weights.sum())
+            if (stuck := sum(not converged for _, converged in results)) and not self._separated:
+                remarks.append(f"no maximum was reached in {stuck} of the {len(results)} folds")
+            if loss == math.inf:
+                remarks.append("a held-out response had probability zero")
+        except _FAILURES as error:
+            remarks.append(str(error))
+        note = " ".join([row.note, *(f"Cross-validation: {remark}." for remark in remarks)])
+        return row._replace(cv_log_loss=loss, note=note.strip(), flags=(*row.flags, *remarks))
+
+
+def _standard(link: Link) -> Link | None:
+    """The link that an estimated one is tested against."""
+    if isinstance(link, ParametricLink) and link._range().free:
+        return link_families.get(link.standard_link)
+    return None
+
+
+def _run_all(work: Callable[[Link], FitT], links: Sequence[Link], workers: int) -> list[FitT]:
+    """The core releases the GIL, so small fits run side by side on Python's threads."""
+    pool, results = ThreadPoolExecutor(workers), []
+    try:
+        with Progress("Comparing links", len(links)) as progress:
+            for result in pool.map(work, links) if workers > 1 else map(work, links):
+                results.append(result)
+                progress.advance()
+    finally:
+        pool.shutdown(wait=len(results) == len(links), cancel_futures=True)
+    return results
