@@ -176,6 +176,28 @@ def test_a_start_that_needs_a_linear_program(r):
     assert_close(fit.coef, r("coef(fit())", fit=theirs), "coef")
 
 
+@pytest.mark.parametrize(
+    "link",
+    [
+        og.links.Pregibon(0, 0),
+        og.links.Pregibon(-0.5, 0.25),
+        og.links.Pregibon(-0.2, -0.2),
+        og.links.Pregibon(0.2, 0.1),
+        og.links.Burr(0.3),
+        og.links.Burr(20),
+        og.links.MirroredBurr(2.5),
+        og.links.ArandaOrdaz(0.4),
+        og.links.Stukel(0.3, -0.6),
+        og.links.Stukel(-0.2, 0),
+    ],
+    ids=str,
+)
+def test_parametric_links_at_fixed_shapes(r, link):
+    assert_matches_glm(r, "case ~ spontaneous + induced + age", r("infert"), link=link)
+    data = simulated("binomial", link, seed=8)
+    assert_matches_glm(r, "cbind(s, trials - s) ~ x + g + offset(o)", data, link=link, weights="w")
+
+
 def test_estimated_gosset_is_the_peak_of_rs_profile(r):
     formula, data = "type ~ glu + bmi + ped + age", r("rbind(MASS::Pima.tr, MASS::Pima.te)")
     fit = og.glm(formula, data, link="gosset")

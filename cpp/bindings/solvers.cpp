@@ -88,21 +88,22 @@ void bind_objective(py::module_& module) {
       .def(
           "follow",
           [](const Objective& self, const Vector& coef, const Vector& shape, const Vector& target,
-             int max_iterations, double rough) {
+             int max_iterations, double rough, const Maximum* known) {
             check_sizes(self, coef, {shape.size(), target.size()});
             require(target.allFinite(), "the target must be finite");
-            return follow(self, coef, shape, target, {max_iterations, rough});
+            return follow(self, coef, shape, target, {max_iterations, rough, known});
           },
-          "coef"_a, "shape"_a, "target"_a, "max_iterations"_a = 100, "rough"_a = 0.0, WithoutGil())
+          "coef"_a, "shape"_a, "target"_a, "max_iterations"_a = 100, "rough"_a = 0.0,
+          "known"_a = py::none(), WithoutGil())
       .def(
           "climb",
           [](const Objective& self, const Vector& coef, const Vector& shape, const Vector& lower,
-             const Vector& upper, int max_iterations, double rough) {
+             const Vector& upper, int max_iterations, double rough, const Maximum* known) {
             check_sizes(self, coef, {shape.size(), lower.size(), upper.size()});
-            return climb(self, coef, shape, lower, upper, {max_iterations, rough});
+            return climb(self, coef, shape, lower, upper, {max_iterations, rough, known});
           },
           "coef"_a, "shape"_a, "lower"_a, "upper"_a, "max_iterations"_a = 100, "rough"_a = 0.0,
-          WithoutGil())
+          "known"_a = py::none(), WithoutGil())
       .def("penalized", penalize, "centre"_a, "precision"_a)
       .def("restricted", restrict_to, "origin"_a, "directions"_a);
 

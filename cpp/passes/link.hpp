@@ -21,7 +21,7 @@ class Link {
   int shapes() const { return kernel_ ? kernel_->shapes : 0; }
   bool is_distribution() const { return !kernel_ || kernel_->is_distribution; }
   double centre() const { return centre_; }  // a point well inside a distribution's support
-  double row_cost(bool with_shape) const { return shapes() == 0 ? 6 : (with_shape ? 45 : 30); }
+  double row_cost(bool with_shape) const { return shapes() == 0 ? 6 : (with_shape ? 90 : 50); }
 
   // A callback is slow to enter and may not be safe on threads, so it gets large blocks on one.
   void adapt(Rows& rows) const {

@@ -6,7 +6,8 @@ namespace ogive {
 
 RowObjective::RowObjective(Rows rows, Index leading) : rows_(std::move(rows)), leading_(leading) {
   measure();
-  traits_.metric = {Matrix::Identity(traits_.coefficients, traits_.coefficients), 1};
+  traits_.metric = {Matrix::Identity(traits_.coefficients, traits_.coefficients),
+                    static_cast<double>(traits_.rows)};
 }
 
 void RowObjective::measure() {

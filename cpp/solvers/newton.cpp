@@ -36,7 +36,8 @@ class Search {
       fit_.status = Status::infeasible;
       return fit_;
     }
-    first_scale_ = loglik_scale(objective_, sums.loglik);
+    // The working response bounds the scale where the start is very poor.
+    first_scale_ = loglik_scale(objective_, std::min(std::abs(sums.loglik), traits_.metric.floor));
     move_to(fit_.coef, std::move(sums), first);
     fit_.status = iterate();
     if (options_.rough == 0 && !holds_expected()) {
@@ -90,8 +91,9 @@ class Search {
         if (negligible) return size < 1e-6 ? Status::converged : Status::flat;
         return Status::stalled;
       }
-      obstructed = hit_edge_ && fraction < 0.1 ? obstructed + 1 : 0;
-      if (obstructed == 8) return Status::blocked;
+      // Steps that are cut short again and again have met an edge, or a corner of the likelihood.
+      obstructed = fraction < 0.1 && (hit_edge_ || options_.with_shape) ? obstructed + 1 : 0;
+      if (obstructed == (impatient() ? 2 : 8)) return hit_edge_ ? Status::blocked : Status::stalled;
       last_distance = distance;
       last_size = size;
     }
@@ -117,7 +119,8 @@ class Search {
         size < 1e-6 && fit_.decrement < 1e-7 * (std::abs(loglik) + first_scale_);
     hit_edge_ = false;
     double fraction = std::min(1.0, 1e3 / size);
-    for (int trial = 0; trial < 60 && (trial == 0 || fraction * size > 1e-15); ++trial) {
+    const int trials = impatient() ? 10 : 60;
+    for (int trial = 0; trial < trials && (trial == 0 || fraction * size > 1e-15); ++trial) {
       Vector coef = fit_.coef + fraction * step;
       Sums sums = evaluate(coef, curvature);
       const double gain = sums.loglik - loglik, slope = fraction * fit_.decrement;
@@ -166,6 +169,8 @@ class Search {
     return objective_.evaluate(coef, fit_.shape, {curvature, options_.with_shape});
   }
 
+  // A solver for the shape does better to retry with a shorter step of its own.
+  bool impatient() const { return options_.rough > 0 && options_.with_shape; }
   bool may_reuse() const { return traits_.information_cost > 0 && !options_.with_shape; }
   bool holds_expected() const {
     return held_ == Curvature::expected || (held_ == Curvature::observed && traits_.canonical);

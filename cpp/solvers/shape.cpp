@@ -89,6 +89,19 @@ class Tracker {
     return fit;
   }
 
+  // The start with its sums, which are not taken again if the caller has them.
+  Maximum begin(const Vector& coef, const Vector& shape, const ShapeOptions& options) {
+    const Maximum* known = options.known;
+    const bool usable = known && known->shape == shape && known->anchor == coef &&
+                        known->sums.information.rows() == coef.size() + shape.size();
+    return usable ? *known : settle(coef, shape, 1e300, 0);
+  }
+
+  // Where a positive exponent gives the likelihood corners, Newton's method can crawl for ever.
+  bool spent(const ShapeOptions& options) const {
+    return passes_ > options.max_iterations * (options.rough > 0 ? 1 : 4);
+  }
+
   Maximum finish(Maximum fit, Status status, int iterations, const ShapeOptions& options) {
     if (options.rough == 0 && status != Status::infeasible) {
       fit.sums = objective_.evaluate(fit.coef, fit.shape, {Curvature::expected, true});
@@ -111,26 +124,30 @@ class Tracker {
 Maximum follow(const Objective& objective, const Vector& coef, const Vector& shape,
                const Vector& target, const ShapeOptions& options) {
   Tracker tracker(objective);
-  Maximum here = tracker.settle(coef, shape, 1e-3, options.max_iterations);
-  const double on_path = 1e-3 * loglik_scale(objective, here.sums.loglik);
+  Maximum here = tracker.begin(coef, shape, options);
+  if (here.status != Status::infeasible && here.decrement > 0.1 && shape != target) {
+    here = tracker.settle(here.coef, shape, 1e-3, options.max_iterations);
+  }
+  const double scale = loglik_scale(objective, here.sums.loglik);
+  const double on_path = std::max(1e-3 * scale, options.rough);
   double radius = kFirstRadius;
   int steps = 0;
   while (here.shape != target && here.status != Status::infeasible) {
     const Vector gap = target - here.shape;
     const double distance = gap.lpNorm<Eigen::Infinity>();
     // Where the path folds, or is too rough to follow, the next maximum uphill takes over.
-    const bool forced = radius < 0.02 || steps > options.max_iterations;
-    radius = std::min(forced ? 0.1 : radius, distance);
+    const bool forced = radius < 0.02 || tracker.spent(options);
+    radius = std::min(forced ? (tracker.spent(options) ? 1.0 : 0.1) : radius, distance);
     const Vector next =
         radius == distance ? target : Vector(here.shape + gap * (radius / distance));
     const Profile profile(objective, here);
     const Vector guess = predict(objective.traits().metric, here.coef, profile, next - here.shape);
-    Maximum trial = tracker.settle(forced ? here.coef : guess, next, on_path, forced ? 50 : 8);
+    Maximum trial = tracker.settle(forced ? here.coef : guess, next, on_path, forced ? 30 : 8);
     ++steps;
     // A maximum far lower than was foreseen is another, poorer mode.
     const double foreseen = profile.gain(next - here.shape);
     const double shortfall = here.sums.loglik + foreseen - trial.sums.loglik;
-    const bool same_mode = shortfall < 50 * on_path + 0.5 * std::abs(foreseen);
+    const bool same_mode = shortfall < 0.05 * scale + on_path + 0.5 * std::abs(foreseen);
     if ((trial.status == Status::converged && same_mode) || forced) {
       if (trial.iterations <= 2 || forced) radius = std::min(2 * radius, kLargestRadius);
       here = std::move(trial);
@@ -142,14 +159,14 @@ Maximum follow(const Objective& objective, const Vector& coef, const Vector& sha
     here = tracker.settle(here.coef, target, options.rough, options.max_iterations);
   }
   // The last maximisation has left the information that the options ask for.
-  return tracker.finish(here, here.status, steps + here.iterations, {0, 1});
+  return tracker.finish(here, here.status, steps + here.iterations, {.rough = 1});
 }
 
 Maximum climb(const Objective& objective, const Vector& coef, const Vector& shape,
               const Vector& lower, const Vector& upper, const ShapeOptions& options) {
   Tracker tracker(objective);
   const Metric& metric = objective.traits().metric;
-  Maximum here = tracker.settle(coef, shape.cwiseMax(lower).cwiseMin(upper), 1e300, 0);
+  Maximum here = tracker.begin(coef, shape.cwiseMax(lower).cwiseMin(upper), options);
   if (here.status == Status::infeasible) return tracker.finish(here, here.status, 0, options);
   const double scale = loglik_scale(objective, here.sums.loglik);
   double radius = kFirstRadius, last_decrement = 1e300;
@@ -202,7 +219,9 @@ Maximum climb(const Objective& objective, const Vector& coef, const Vector& shap
       trial = tracker.settle(here.coef, here.shape, 1e-2 * profile.decrement, 20);
       if (trial.sums.loglik > here.sums.loglik) here = std::move(trial);
     }
-    if (radius < 1e-9) return tracker.finish(here, Status::stalled, iteration, options);
+    if (radius < (options.rough > 0 ? 1e-3 : 1e-8) || tracker.spent(options)) {
+      return tracker.finish(here, Status::stalled, iteration, options);
+    }
   }
   return tracker.finish(here, Status::exhausted, options.max_iterations, options);
 }

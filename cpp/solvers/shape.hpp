@@ -14,6 +14,8 @@ struct ShapeOptions {
   // If positive, stop when twice the gain that remains is below this, with the observed
   // information. Otherwise converge to rounding, and return the expected information.
   double rough = 0;
+  // An earlier rough result on the same objective. If it is the start, a pass is saved.
+  const Maximum* known = nullptr;
 };
 
 // Continuation: from a maximum at `shape` to the one that it turns into at `target`.

@@ -61,6 +61,7 @@ class Objective:
         target: Floats,
         max_iterations: int = 100,
         rough: float = 0.0,
+        known: Maximum | None = None,
     ) -> Maximum: ...
     def climb(
         self,
@@ -70,6 +71,7 @@ class Objective:
         upper: Floats,
         max_iterations: int = 100,
         rough: float = 0.0,
+        known: Maximum | None = None,
     ) -> Maximum: ...
     def penalized(self, centre: Floats, precision: Floats) -> Objective: ...
     def restricted(self, origin: Floats, directions: Floats) -> Objective: ...

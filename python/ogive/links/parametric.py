@@ -10,6 +10,7 @@ from typing import ClassVar, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from ogive import _core
 from ogive._arguments import one_of
 from ogive._types import Floats
 from ogive.links.base import Link
@@ -59,6 +60,15 @@ class ShapeRange(NamedTuple):
     standard: Floats
     lower: Floats
     upper: Floats
+    link: _core.Link | None = None
+
+    def tail_weight(self, shape: Floats) -> float:
+        """The power with which the quantile grows in the heavier tail: 1 for the Cauchy."""
+        if self.link is None:
+            return 0.0
+        eta = self.link.quantile(np.array([0.5, 1e-2, 1e-3, 1 - 1e-2, 1 - 1e-3]), shape)
+        with np.errstate(all="ignore"):
+            return float(np.log10((eta[2::2] - eta[0]) / (eta[1::2] - eta[0])).max())
 
     @property
     def free(self) -> list[int]:
@@ -120,7 +130,8 @@ class ParametricLink(Link):
             )
         ]
         standard = [parameter.to_core(parameter.standard) for parameter in self._parameters]
-        return ShapeRange(np.array(standard), *np.array(ends).T)
+        lower, upper = np.array(ends).T
+        return ShapeRange(np.array(standard), lower, upper, self._core_link)
 
     def _natural(self, index: int, core_value: float) -> float:
         """A value from the core's scale, with a bound or a fixed value reproduced exactly."""

@@ -92,7 +92,10 @@ def report(
 
 _CAUSES = {
     "exhausted": "it reached the limit on iterations. Raise max_iter, or simplify the model",
-    "stalled": "no step improves the likelihood, although its slope is not zero",
+    "stalled": (
+        "no step improves the likelihood, although its slope is not zero. A shape that ends the "
+        "link's support abruptly gives the likelihood such corners; bounds= can exclude it"
+    ),
     "flat": "the likelihood is flat in some direction, along which the estimates are arbitrary",
     "blocked": "the fitted means ran into the edge of their range. Another link may suit the data",
     "infeasible": "the likelihood is zero at this shape of the link",
@@ -104,10 +107,7 @@ def assess(solution: Solution, link: Link) -> Convergence:
     maximum = solution.maximum
     findings, on_bound = [], {}
     if maximum.status != "converged":
-        message = (
-            f"The fit did not converge: {_CAUSES[maximum.status]}. A further step promised "
-            f"{maximum.decrement / 2:.2g} in log-likelihood."
-        )
+        message = f"The fit did not converge: {_CAUSES[maximum.status]}."
         findings.append(Finding(ConvergenceWarning, message))
     if solution.search is not None and isinstance(link, ParametricLink):
         on_bound = _bounds_reached(link, maximum)

@@ -42,7 +42,7 @@ class Plan(NamedTuple):
     rank_tolerance: float = RANK_TOLERANCE
     #: The user's start, as a function of the objective, whose basis it must be expressed in.
     start: Callable[[_core.RowObjective], Floats] | None = None
-    #: Coefficients at which the likelihood is finite, for when the first step finds none.
+    #: Coefficients at which the likelihood is finite, for when the first step leads nowhere.
     rescue: Callable[[_core.RowObjective], Floats] | None = None
 
 
@@ -125,8 +125,11 @@ def _from_sample(
 def _first_feasible(objective: _core.RowObjective, coef: Floats, plan: Plan) -> _core.Maximum:
     shape = plan.shapes.standard
     maximum = objective.maximize(coef, shape, plan.max_iter)
-    if maximum.status == "infeasible" and plan.rescue is not None:
-        maximum = objective.maximize(plan.rescue(objective), shape, plan.max_iter)
+    # An outlying row can throw the first step so far out that the way back takes too long.
+    if maximum.status in ("infeasible", "exhausted", "stalled") and plan.rescue is not None:
+        second = objective.maximize(plan.rescue(objective), shape, plan.max_iter)
+        if maximum.status == "infeasible" or second.loglik > maximum.loglik:
+            return second
     return maximum
 
 

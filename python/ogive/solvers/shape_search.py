@@ -13,7 +13,11 @@ from ogive.links.parametric import ShapeRange
 
 #: How far the profile log-likelihood must fall before no higher mode is sought beyond.
 _DEEPEST_VALLEY = 4.0
+#: Tails heavier than this, about Student's at nu = 0.7, call for restarts until so many fail.
+_HEAVY_TAILS = 1.4
+_PATIENCE = 24
 _ROUGH = 1e-4
+_ROUGH_ON_A_WALK = 1e-2
 
 
 def deviance_scale(objective: _core.Objective, loglik: float) -> float:
@@ -41,30 +45,32 @@ class ShapeSearch:
         self.depths: dict[int, float] = {}
         #: The precision of each maximum: twice the gain that may remain.
         self.rough = _ROUGH
+        self._unit = 1.0
 
     def explore(self, standard: _core.Maximum) -> _core.Maximum:
         """Roughly, the best maximum that can be reached from the one at the standard shape."""
-        objective, (_, lower, upper) = self.objective, self.shapes
+        objective, lower, upper = self.objective, self.shapes.lower, self.shapes.upper
         scale = deviance_scale(objective, standard.loglik)
-        self.rough = _ROUGH * min(scale, 1.0)
+        self._unit = min(scale, 1.0)
+        self.rough = _ROUGH * self._unit
         best, nearest = standard, np.clip(standard.shape, lower, upper)
         if (nearest != standard.shape).any():
             best = objective.follow(best.coef, best.shape, nearest, self.max_iter, self.rough)
         if not self.free:
-            return best
+            return self._hop(best, standard)
         best = self._climb(best, lower, upper)
         depth = _DEEPEST_VALLEY * max(scale, 1.0)
         for _ in range(5):
             if (better := self._scan(best, depth)) is None:
                 break
             best = better
-        return best
+        return self._hop(best, standard)
 
     def polish(self, objective: _core.Objective, rough: _core.Maximum) -> _core.Maximum:
         """Converge on `objective`, which may have more rows than the one explored."""
         if not self.free:
             return objective.follow(rough.coef, rough.shape, rough.shape, self.max_iter)
-        _, lower, upper = self.shapes
+        lower, upper = self.shapes.lower, self.shapes.upper
         return objective.climb(rough.coef, rough.shape, lower, upper, 2 * self.max_iter)
 
     def held_at(
@@ -78,12 +84,9 @@ class ShapeSearch:
         lower[index] = upper[index] = value
         target = near.shape if drift is None else near.shape + drift * (value - near.shape[index])
         target = np.clip(target, lower, upper)
-        if self.free == [index]:
-            return self.objective.follow(near.coef, near.shape, target, self.max_iter, self.rough)
-        moved = self.objective.follow(
-            near.coef, near.shape, target, self.max_iter, 1e3 * self.rough
-        )
-        return self._climb(moved, lower, upper)
+        rough = self.rough if self.free == [index] else max(self.rough, 0.1 * self._unit)
+        moved = self.objective.follow(near.coef, near.shape, target, self.max_iter, rough, near)
+        return moved if self.free == [index] else self._climb(moved, lower, upper)
 
     def walk(
         self, start: _core.Maximum, index: int, step: float, growth: float
@@ -107,7 +110,8 @@ class ShapeSearch:
         if not np.isfinite(maximum.information).all():
             return math.inf, drift
         curvature = shape_curvature(maximum)[np.ix_(free, free)]
-        if np.linalg.eigvalsh(curvature)[0] <= 1e-12 * np.abs(curvature).max():
+        unexplained = 1e-12 * np.abs(np.diag(maximum.information)[len(maximum.coef) :]).max()
+        if not np.linalg.eigvalsh(curvature)[0] > unexplained:
             return math.inf, drift
         position = free.index(index)
         column = np.linalg.inv(curvature)[position]
@@ -115,16 +119,46 @@ class ShapeSearch:
         return math.sqrt(column[position]), drift
 
     def _climb(self, start: _core.Maximum, lower: Floats, upper: Floats) -> _core.Maximum:
-        limit = self.max_iter // 2 + 1
-        return self.objective.climb(start.coef, start.shape, lower, upper, limit, self.rough)
+        coef, shape = start.coef, start.shape
+        return self.objective.climb(coef, shape, lower, upper, self.max_iter, self.rough, start)
+
+    def _hop(self, best: _core.Maximum, standard: _core.Maximum) -> _core.Maximum:
+        """Under heavy tails, look for a higher mode in the coefficients.
+
+        Such a link tends to a step, and each row that the step can pass makes a mode. Restarts are
+        scattered as widely as the standard fit is uncertain, from a fixed seed.
+        """
+        if best.status == "infeasible" or self.shapes.tail_weight(best.shape) < _HEAVY_TAILS:
+            return best
+        size = len(best.coef)
+        values, vectors = np.linalg.eigh(standard.information[:size, :size])
+        whiten = vectors * np.sqrt(np.maximum(values, 1e-14 * values[-1]))
+        scatter = np.linalg.inv(whiten) / (np.linalg.norm(standard.coef @ whiten) + 1e-300)
+        random, failures = np.random.default_rng(0), 0
+        for attempt in range(10 * _PATIENCE):
+            reach = (0.4, 0.8, 1.6)[attempt % 3] * np.linalg.norm(best.coef @ whiten)
+            start = best.coef + reach * random.standard_normal(size) @ scatter
+            other = self.objective.maximize(start, best.shape, 30, _ROUGH_ON_A_WALK * self._unit)
+            if self.free and other.loglik > best.loglik - 1:
+                other = self._climb(other, self.shapes.lower, self.shapes.upper)
+            if other.loglik > best.loglik + 10 * self.rough:
+                best, failures = other, 0
+            elif (failures := failures + 1) == _PATIENCE:
+                break
+        return best
 
     def _scan(self, best: _core.Maximum, depth: float) -> _core.Maximum | None:
         """A higher maximum than `best`, if a walk along some parameter's profile leads to one."""
-        for index in self.free:
-            error = self.ridge(best, index)[0]
+        errors = {index: self.ridge(best, index) for index in self.free}
+        widest, *others = sorted(self.free, key=lambda index: -errors[index][0])
+        # A parameter that moves in step with the widest would only retrace its ridge.
+        reach = np.abs(errors[widest][1]) * min(errors[widest][0], 1e300)
+        for index in [widest, *(j for j in others if not reach[j] > 0.9 * errors[j][0])]:
+            error = errors[index][0]
             self.depths[index] = 0.0
             for direction in (1, -1):
                 last, rising = best, None
+                precise, self.rough = self.rough, _ROUGH_ON_A_WALK * self._unit
                 for point in self.walk(best, index, direction * min(1.7 * error, 0.5), 1.3):
                     if point.loglik > last.loglik and (
                         rising is None or point.loglik > rising.loglik
@@ -134,6 +168,7 @@ class ShapeSearch:
                     self.depths[index] = max(self.depths[index], best.loglik - point.loglik)
                     if point.loglik < best.loglik - depth:
                         break
+                self.rough = precise
                 if rising is not None:
                     other = self._climb(rising, self.shapes.lower, self.shapes.upper)
                     if other.loglik > best.loglik + 10 * self.rough:
