@@ -187,7 +187,7 @@ def _check_nested_terms(small: Model, large: Model, shifted: bool) -> None:
     }
     zero = np.zeros(len(inner.X))
     offsets = [zero if design.offset is None else design.offset for design in (inner, outer)]
-    if not np.array_equal(*offsets):
+    if not np.array_equal(offsets[0], offsets[1]):
         needed["offset"] = offsets[0] - offsets[1]
     if shifted:
         needed["link, without an intercept to shift it,"] = zero + 1
