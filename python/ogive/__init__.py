@@ -21,6 +21,23 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that importing the package costs little more than importing numpy.
 _MODULE_OF = {
+    "anova": "inference.anova",
+    "wald_test": "inference.wald_test",
+    "global_validation": "diagnostics.global_validation",
+    "lm": "models.lm",
+    "marginal_effects": "inference.effects",
+    "odds_ratios": "inference.ratios",
+    "rate_ratios": "inference.ratios",
+    "effective_dose": "inference.dose",
+    "influence": "diagnostics.influence",
+    "vif": "diagnostics.collinearity",
+    "quantile_residuals": "diagnostics.quantile_residuals",
+    "fit_measures": "diagnostics.fit_measures",
+    "confusion": "diagnostics.classification",
+    "roc": "diagnostics.roc",
+    "calibration": "diagnostics.calibration",
+    "bootstrap_aic": "diagnostics.bootstrap_aic",
+    "table": "report.table",
     "compare_links": "models.compare_links",
     "distances": "diagnostics.distances",
     "goodness_of_link": "inference.link_tests",
@@ -28,17 +45,38 @@ _MODULE_OF = {
     "normality_test": "inference.link_tests",
     "restricted_ml": "models.restricted_ml",
 }
+_PACKAGES = ("plot",)
 
 if TYPE_CHECKING:
+    from ogive import plot as plot
+    from ogive.diagnostics.bootstrap_aic import bootstrap_aic as bootstrap_aic
+    from ogive.diagnostics.calibration import calibration as calibration
+    from ogive.diagnostics.classification import confusion as confusion
+    from ogive.diagnostics.collinearity import vif as vif
     from ogive.diagnostics.distances import distances as distances
+    from ogive.diagnostics.fit_measures import fit_measures as fit_measures
+    from ogive.diagnostics.global_validation import global_validation as global_validation
+    from ogive.diagnostics.influence import influence as influence
+    from ogive.diagnostics.quantile_residuals import quantile_residuals as quantile_residuals
+    from ogive.diagnostics.roc import roc as roc
+    from ogive.inference.anova import anova as anova
+    from ogive.inference.dose import effective_dose as effective_dose
+    from ogive.inference.effects import marginal_effects as marginal_effects
     from ogive.inference.likelihood_ratio import lr_test as lr_test
     from ogive.inference.link_tests import goodness_of_link as goodness_of_link
     from ogive.inference.link_tests import normality_test as normality_test
+    from ogive.inference.ratios import odds_ratios as odds_ratios
+    from ogive.inference.ratios import rate_ratios as rate_ratios
+    from ogive.inference.wald_test import wald_test as wald_test
     from ogive.models.compare_links import compare_links as compare_links
+    from ogive.models.lm import lm as lm
     from ogive.models.restricted_ml import restricted_ml as restricted_ml
+    from ogive.report.table import table as table
 else:
 
     def __getattr__(name: str) -> object:
+        if name in _PACKAGES:
+            return _import_module(f"ogive.{name}")
         if name not in _MODULE_OF:
             raise AttributeError(f"module 'ogive' has no attribute {name!r}")
         value = globals()[name] = getattr(_import_module(f"ogive.{_MODULE_OF[name]}"), name)
@@ -63,6 +101,6 @@ __all__ = [
     "instruction_set",
     "links",
 ]
-__all__ += list(_MODULE_OF)
+__all__ += [*_MODULE_OF, *_PACKAGES]
 
 _apply_simd_override()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -85,6 +85,19 @@ class Family(ABC):
     @abstractmethod
     def _loglik(self, outcome: Outcome, row_loglik: Floats, fitted: Means) -> float:
         """R's log-likelihood, given the core's weighted terms."""
+
+    def _law(self, mean: Floats, outcome: Outcome, dispersion: float) -> tuple[Any, Floats | float]:
+        """A frozen scipy distribution for each row, and the factor that puts y on its scale."""
+        raise ValueError(
+            f"The {self.name} family gives only a mean and a variance, so it has no distribution "
+            "to draw from or to take quantiles of."
+        )
+
+    def _sample(
+        self, random: np.random.Generator, mean: Floats, outcome: Outcome, dispersion: float
+    ) -> Floats:
+        law, factor = self._law(mean, outcome, dispersion)
+        return np.asarray(law.rvs(random_state=random) / factor, dtype=np.float64)
 
     def _saturated(self, y: Floats) -> Floats | float:
         """The core's term, at unit weight, of a row whose mean equals its response."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,18 @@ class Binomial(Family):
 
     def _residual(self, y: Floats, fitted: Means) -> Floats:
         return y * fitted.complement - (1 - y) * fitted.mean
+
+    def _law(self, mean: Floats, outcome: Outcome, dispersion: float) -> tuple[Any, Floats | float]:
+        """A weight on a 0/1 response counts copies of the row; on a proportion, its trials."""
+        if not self.has_likelihood:
+            return super()._law(mean, outcome, dispersion)
+        from scipy.stats import binom
+
+        trials = outcome.trials
+        if trials is None and outcome.weights is not None and (outcome.y % 1).any():
+            trials = outcome.weights
+        whole = 1.0 if trials is None else np.maximum(np.round(trials), 1)
+        return binom(np.int64(whole), mean), whole
 
     def _saturated(self, y: Floats) -> Floats | float:
         inside = (y > 0) & (y < 1)

@@ -7,6 +7,7 @@ the Pearson dispersion of the standard errors.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,11 @@ def _weighted_log_sum(outcome: Outcome) -> float:
         return float(np.log(outcome.y).sum())
     used = outcome.weights > 0
     return float(outcome.weights[used] @ np.log(outcome.y[used]))
+
+
+def _row_dispersions(outcome: Outcome, dispersion: float) -> Floats | float:
+    weights = outcome.weights
+    return dispersion if weights is None else dispersion / np.where(weights > 0, weights, 1)
 
 
 def _normal_loglik(deviance: float, count: float) -> float:
@@ -37,6 +43,12 @@ class Gaussian(Family):
     def _variance(self, fitted: Means) -> Floats:
         return np.ones_like(fitted.mean)
 
+    def _law(self, mean: Floats, outcome: Outcome, dispersion: float) -> tuple[Any, Floats | float]:
+        from scipy.stats import norm
+
+        spread = _row_dispersions(outcome, dispersion)
+        return norm(mean, np.sqrt(spread)), 1.0
+
     def _loglik(self, outcome: Outcome, row_loglik: Floats, fitted: Means) -> float:
         weights = outcome.weights
         precision = 0.0 if weights is None else float(np.log(weights[weights > 0]).sum())
@@ -51,6 +63,12 @@ class Gamma(Family):
 
     def _variance(self, fitted: Means) -> Floats:
         return fitted.mean**2
+
+    def _law(self, mean: Floats, outcome: Outcome, dispersion: float) -> tuple[Any, Floats | float]:
+        from scipy.stats import gamma
+
+        spread = _row_dispersions(outcome, dispersion)
+        return gamma(1 / spread, scale=mean * spread), 1.0
 
     def _loglik(self, outcome: Outcome, row_loglik: Floats, fitted: Means) -> float:
         deviance = -2 * float(row_loglik.sum())
@@ -71,6 +89,12 @@ class InverseGaussian(Family):
 
     def _variance(self, fitted: Means) -> Floats:
         return fitted.mean**3
+
+    def _law(self, mean: Floats, outcome: Outcome, dispersion: float) -> tuple[Any, Floats | float]:
+        from scipy.stats import invgauss
+
+        spread = _row_dispersions(outcome, dispersion)
+        return invgauss(mean * spread, scale=1 / spread), 1.0
 
     def _loglik(self, outcome: Outcome, row_loglik: Floats, fitted: Means) -> float:
         kernel = _normal_loglik(-2 * row_loglik.sum(), outcome.total_weight)

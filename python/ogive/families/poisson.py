@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,13 @@ class Poisson(Family):
         saturated = xlogy(y, y) - y - gammaln(y + 1)
         weighted = saturated if outcome.weights is None else saturated * outcome.weights
         return float(row_loglik.sum() + weighted.sum())
+
+    def _law(self, mean: Floats, outcome: Outcome, dispersion: float) -> tuple[Any, Floats | float]:
+        if not self.has_likelihood:
+            return super()._law(mean, outcome, dispersion)
+        from scipy.stats import poisson
+
+        return poisson(mean), 1.0
 
     def _check_range(self, design: Design, outcome: Outcome, lowest: float) -> None:
         if lowest < 0:

@@ -1,6 +1,6 @@
 """The seam between a fitted model and everything that is inferred from it.
 
-A model offers its information, per-row scores, and predictions with their Jacobian. All three are
+A model offers its information, per-row scores, and predictions with their derivatives. All are
 in *working coordinates*: the well-conditioned basis in which it was fitted, followed by the link
 parameters that were estimated and are not on a bound. `Parameters.jacobian` carries a covariance
 from there to the parameters that the user sees.
@@ -10,7 +10,10 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
+
+import numpy as np
 
 from ogive import _core
 from ogive._lazy import cached_property
@@ -53,6 +56,27 @@ class Optimum(NamedTuple):
     moving: list[int]
 
 
+class Index(NamedTuple):
+    """One or more linear predictors on the same design. Its offset is added to each."""
+
+    design: Design
+    #: A column for each predictor; zero for an aliased coefficient.
+    coef: Floats
+    #: Their derivatives in the working coordinates: predictor x design column x coordinate.
+    jacobian: Floats
+
+
+class Reply(NamedTuple):
+    """Predictions as a function of all the linear predictors, taken in order."""
+
+    #: Row x outcome. A model without `Model.outcomes` has one.
+    values: Floats
+    #: The derivatives in the predictors: row x outcome x predictor.
+    slopes: Floats
+    #: Those in the link's shape, which comes last among the working coordinates.
+    shape_slopes: Floats
+
+
 class Model(ABC):
     """A fitted model. Whatever is computed from the rows is computed on first use."""
 
@@ -65,6 +89,9 @@ class Model(ABC):
     threads: int
     #: The number of rows with any weight.
     nobs: int
+
+    #: The categories whose probabilities are predicted; None if a prediction is one number.
+    outcomes: tuple[str, ...] | None = None
 
     prediction_types: ClassVar[tuple[str, ...]] = ("response", "link")
     #: False for an estimate that does not maximise `objective`: likelihood ratios do not apply.
@@ -97,13 +124,38 @@ class Model(ABC):
     def scores(self) -> RowVectors:
         """Each row's score at unit dispersion, prior weight included."""
 
+    @property
     @abstractmethod
-    def predict(self, X: Floats, offset: Floats | None, type: str) -> Floats:
-        """One prediction for each row of a design matrix."""
+    def indexes(self) -> tuple[Index, ...]:
+        """The linear predictors, through which alone the covariates act. The main one is first."""
 
     @abstractmethod
-    def linearize(self, X: Floats, offset: Floats | None, type: str) -> tuple[Floats, RowVectors]:
-        """The predictions, and the derivatives of each."""
+    def respond(self, eta: Floats, type: str) -> Reply:
+        """The predictions at given linear predictors, which have a column each."""
+
+    @property
+    @abstractmethod
+    def prior_weights(self) -> Floats:
+        """Each row's weight; for grouped data it includes the trials."""
+
+    @abstractmethod
+    def refitted(
+        self,
+        *,
+        without: Sequence[int] = (),
+        multipliers: Floats | None = None,
+        response: Floats | None = None,
+        threads: int | None = None,
+    ) -> Model:
+        """The same estimator on changed data, with no warnings issued: see its `convergence`.
+
+        The columns `without` of the main design are left out, and come back as aliased. The prior
+        weights are multiplied by `multipliers`. `response` is as `simulate` gives it.
+        """
+
+    @abstractmethod
+    def simulate(self, random: np.random.Generator) -> Floats:
+        """A response for every row, drawn from the fitted model."""
 
     @abstractmethod
     def describe(self) -> tuple[str, list[tuple[str, str]]]:

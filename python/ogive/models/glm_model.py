@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -10,14 +11,19 @@ import numpy as np
 from ogive import _core
 from ogive._lazy import cached_property
 from ogive._types import Floats
-from ogive.families.base import Means
+from ogive.families.base import Means, summarize
 from ogive.formula import Design
-from ogive.inference.model import Model, Optimum, Parameters
+from ogive.inference.model import Index, Model, Optimum, Parameters, Reply
 from ogive.inference.row_vectors import Band, RowVectors
 from ogive.links import ParametricLink
 from ogive.links.parametric import shape_range
 from ogive.models.glm_problem import GlmProblem
-from ogive.models.parameters import design_coefficients, report_parameters, working_positions
+from ogive.models.parameters import (
+    design_coefficients,
+    optimum_of,
+    report_parameters,
+    working_positions,
+)
 from ogive.report.layout import number
 from ogive.solvers.convergence import Convergence
 
@@ -140,7 +146,7 @@ class GlmModel(Model):
             return residual
         if type == "deviance":
             return np.sign(residual) * np.sqrt(self._row_deviances(self.problem, row_loglik))
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             if type == "pearson":
                 weights = self.prior_weights
                 ratio = residual * np.sqrt(weights / self.family._variance(self.means))
@@ -167,16 +173,63 @@ class GlmModel(Model):
         return self._chain(self.problem.X, self.means, self.row_terms()[1])
 
     def predict(self, X: Floats, offset: Floats | None, type: str) -> Floats:
+        """One prediction for each row of a design matrix."""
         eta = _core.linear_predictor(X, design_coefficients(self.optimum), offset, self.threads)
         return eta if type == "link" else np.asarray(self.link.cdf(eta))
 
     def linearize(self, X: Floats, offset: Floats | None, type: str) -> tuple[Floats, RowVectors]:
+        """The predictions, and the derivatives of each."""
         eta = self.predict(X, offset, "link")
         if type == "link":
             unmoved = np.broadcast_to(0.0, (len(X), len(self.optimum.moving)))
             return eta, RowVectors([Band(X, None, self.optimum.basis), Band(unmoved)])
         means = Means(self.link, eta, self.threads)
         return np.asarray(self.link.cdf(eta)), self._chain(X, means, means.column("density"))
+
+    @cached_property
+    def indexes(self) -> tuple[Index, ...]:
+        jacobian = self.parameters.jacobian[None, : self.parameters.n_coef]
+        return (Index(self.design, design_coefficients(self.optimum)[:, None], jacobian),)
+
+    def respond(self, eta: Floats, type: str) -> Reply:
+        n, moving = len(eta), self.optimum.moving
+        if type == "link":
+            return Reply(eta, np.ones((n, 1, 1)), np.zeros((n, 1, len(moving))))
+        names = ["cdf", "density", *(f"shift{j}" for j in moving)]
+        link = self.link
+        mean, slope, *shifts = link._core_link.evaluate(eta[:, 0], link._shape, names, self.threads)
+        shape_slopes = (np.reshape(shifts, (len(moving), n)) * slope).T
+        return Reply(mean[:, None], slope[:, None, None], shape_slopes[:, None, :])
+
+    def refitted(
+        self,
+        *,
+        without: Sequence[int] = (),
+        multipliers: Floats | None = None,
+        response: Floats | None = None,
+        threads: int | None = None,
+    ) -> GlmModel:
+        problem = self.problem._replace(threads=threads or self.threads)
+        if len(without):
+            problem = problem._replace(X=problem.X.copy(order="K"))
+            problem.X[:, list(without)] = 0
+        if multipliers is not None or response is not None:
+            y = problem.outcome.y if response is None else response
+            weights = (
+                problem.outcome.weights if multipliers is None else self.prior_weights * multipliers
+            )
+            proportion = self.family._kernel == "binomial"
+            outcome = summarize(y, weights, problem.outcome.trials, proportion=proportion)[0]
+            problem = problem._replace(outcome=outcome)
+        return self._estimate(problem)
+
+    def _estimate(self, problem: GlmProblem) -> GlmModel:
+        """This model's estimator, on another problem with the same design."""
+        return fit_problem(self.design, problem)
+
+    def simulate(self, random: np.random.Generator) -> Floats:
+        outcome = self.problem.outcome
+        return self.family._sample(random, self.means.mean, outcome, self.dispersion)
 
     def equivalent_shifts(self, X: Floats, eta: Floats) -> RowVectors:
         """How far eta would have to move to change the mean as each coordinate does."""
@@ -205,3 +258,10 @@ class GlmModel(Model):
             figures.append(("Log-likelihood", f"{self.loglik:.3f}"))
             figures.append(("AIC", number(2 * self.loglik_df - 2 * self.loglik)))
         return title, figures
+
+
+def fit_problem(design: Design, problem: GlmProblem, start: Floats | None = None) -> GlmModel:
+    """Fit and diagnose, without issuing the warnings."""
+    solution, convergence = problem.diagnose(problem.solve(start), design)
+    optimum = optimum_of(solution, problem.link)
+    return GlmModel(design, problem, optimum, solution.maximum.information, convergence)
