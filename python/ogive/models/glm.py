@@ -18,10 +18,9 @@ from ogive.formula import Design
 from ogive.inference.wald import critical_value
 from ogive.links import Link
 from ogive.links.parametric import shape_range
-from ogive.models.glm_model import GlmModel
+from ogive.models.glm_model import GlmModel, fit_problem
 from ogive.models.glm_problem import GlmProblem
 from ogive.models.inputs import on_complete_rows, read_design
-from ogive.models.parameters import optimum_of
 from ogive.models.prediction import new_rows
 from ogive.models.result import Result
 
@@ -37,6 +36,7 @@ def glm(
     y: Any = None,
     family: str | Family = "binomial",
     link: str | Link | None = None,
+    method: str = "ml",
     weights: Any = None,
     offset: Any = None,
     contrasts: Mapping[str, Any] | None = None,
@@ -45,7 +45,7 @@ def glm(
     max_iter: int = 100,
     threads: int | None = None,
 ) -> GlmResult:
-    """Fit a generalized linear model by maximum likelihood.
+    """Fit a generalized linear model by maximum likelihood, or by Firth's bias reduction.
 
     Parameters
     ----------
@@ -61,6 +61,9 @@ def glm(
     link : str or Link, optional
         By default the family's canonical link. The shape of a parametric link, such as "gosset",
         is estimated with the coefficients unless a link object fixes it.
+    method : {"ml", "firth"}
+        "firth" removes the first-order bias of the coefficients, as R's brglm2 does, and keeps them
+        finite under separation. It is for the binomial and Poisson families with a fixed link.
     weights, offset : str or array, optional
         Prior weights, and a term with coefficient 1; each a column's name or an array.
     contrasts : mapping, optional
@@ -85,6 +88,12 @@ def glm(
     """
     family = families.get(family)
     link = links.get(family.default_link if link is None else link)
+    estimate = fit_problem
+    if method != "ml" and one_of(method, ("ml", "firth"), "method") == "firth":
+        from ogive.models.firth import check_firth, fit_firth
+
+        check_firth(family, link)
+        estimate = fit_firth
     if family._kernel != "binomial" and shape_range(link).free:
         raise ValueError(
             f"The shape of the {link} link can be estimated only for a binomial response, not for "
@@ -93,11 +102,11 @@ def glm(
     settings = resolve_threads(threads), positive_integer(max_iter, "max_iter")
     extras = {"weights": weights, "offset": offset}
     design = read_design(formula, data, X, y, extras, contrasts=contrasts, functions=functions)
-    initial = None if start is None else _read_start(start, design)
+    initial = None if start is None else read_start(start, design)
 
     def fit(rows: Design) -> GlmModel:
         problem = GlmProblem(rows.X, family._read(rows), rows.offset, family, link, *settings)
-        return fit_problem(rows, problem, initial)
+        return estimate(rows, problem, initial)
 
     with Progress("Fitting"):
         model = on_complete_rows(design, fit)
@@ -105,14 +114,7 @@ def glm(
     return GlmResult(model)
 
 
-def fit_problem(design: Design, problem: GlmProblem, start: Floats | None = None) -> GlmModel:
-    """Fit and diagnose, without issuing the warnings."""
-    solution, convergence = problem.diagnose(problem.solve(start), design)
-    optimum = optimum_of(solution, problem.link)
-    return GlmModel(design, problem, optimum, solution.maximum.information, convergence)
-
-
-def _read_start(start: Any, design: Design) -> Floats:
+def read_start(start: Any, design: Design) -> Floats:
     values = np.array(start, dtype=np.float64)
     if values.shape != (len(design.names),) or np.isinf(values).any():
         raise DataError(

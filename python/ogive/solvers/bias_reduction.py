@@ -124,7 +124,8 @@ class AdjustedScore:
         if root is None or not np.isfinite(score).all():
             return None
         whitened = score @ root
-        return Point(coef, eta, leverage, sums, curvature, root @ whitened, whitened @ whitened)
+        decrement = float(whitened @ whitened)
+        return Point(coef, eta, leverage, sums, curvature, root @ whitened, decrement)
 
     def _extrapolate(self, history: list[Point]) -> Point | None:
         """The mixture of recent points whose step would be shortest, if it is an improvement."""

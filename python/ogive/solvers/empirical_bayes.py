@@ -26,6 +26,8 @@ _TOLERANCE, _LONGEST_STEP = 1e-7, 1.5
 #: The degrees of freedom that the data keep in a block whose variance is as good as zero.
 _COLLAPSED = 1e-6
 _MODE_ITERATIONS = 200
+#: A mode in a corner of the likelihood has no curvature for the E step to use.
+_MOST_FAILURES = 8
 
 
 class Block(NamedTuple):
@@ -80,7 +82,8 @@ class Posterior:
         collapsed = np.zeros(len(variances), dtype=bool)
         gain, last = np.ones(len(variances)), np.zeros(len(variances))
         settled = not self._estimated.any()
-        while not settled and mode.status != "infeasible":
+        failures = 0
+        while not settled and mode.status != "infeasible" and failures < _MOST_FAILURES:
             distance, trace, df = self._moments(mode, variances)
             if czado_rule:
                 following = self._m_step(distance + trace)
@@ -89,7 +92,8 @@ class Posterior:
                 collapsed = self._estimated & (np.abs(df) < _COLLAPSED) & (pull < 0)
                 capped = (variances >= self._ceilings) & (pull > 0)
                 pull[collapsed | capped | ~self._estimated] = 0
-                if settled := bool(np.abs(pull).max() < _TOLERANCE):
+                # A small gain comes only of overshooting: it closes in on a jump in the curvature.
+                if settled := bool(np.abs(np.minimum(gain, 1) * pull).max() < _TOLERANCE):
                     break
                 # Lengthen the steps of a variance that creeps, and shorten those that overshoot.
                 creeping = (pull * last > 0.5 * last**2) & (np.abs(gain * pull) < _LONGEST_STEP)
@@ -102,6 +106,7 @@ class Posterior:
             settled = czado_rule and bool(np.sum((following - variances) ** 2) < _CZADO_TOLERANCE)
             path.append(variances := following)
             mode = self._next_mode(variances, mode)
+            failures += mode.status != "converged"
         return Estimate(mode, np.array(path), settled, collapsed)
 
     def _penalized(self, variances: Floats) -> _core.Objective:
@@ -126,19 +131,22 @@ class Posterior:
 
     def _moments(self, mode: _core.Maximum, variances: Floats) -> Floats:
         """For each block: the squared distance, the trace, and the degrees of freedom."""
-        unknown, precision = self._unknown, self.prior(variances)[1]
-        spread, df = np.full((2, self._size), np.nan)
+        point, (mean, precision) = np.r_[mode.coef, mode.shape], self.prior(variances)
+        unknown, (spread, df) = self._unknown, np.full((2, self._size), np.nan)
+        is_shape = np.array(unknown) >= len(mode.coef)
         # A mode on a bound of the shape need not be concave; the expected information always is.
         for kind in ("observed", "expected"):
             sums = self.likelihood.evaluate(mode.coef, mode.shape, kind, bool(self.shapes.free))
-            information = sums.information[np.ix_(unknown, unknown)]
+            # Against a bound the posterior falls as exp(-slope t), whose variance is 1 / slope^2.
+            # Anywhere else the slope is zero.
+            slope = sums.score[unknown] - (precision * (point - mean))[unknown]
+            information = sums.information[np.ix_(unknown, unknown)] + np.diag(slope**2 * is_shape)
             if (root := inverse_root(information + np.diag(precision[unknown]))) is not None:
                 covariance = root @ root.T
                 spread[unknown] = np.diag(covariance)
                 # This equals 1 - spread * precision, which cancels as the variance collapses.
                 df[unknown] = np.sum(covariance * information, axis=1)
                 break
-        point = np.r_[mode.coef, mode.shape]
         moments = [
             (np.sum((point[at] - centre) ** 2), spread[at].sum(), df[at].sum())
             for _, at, centre, *_ in self.blocks
