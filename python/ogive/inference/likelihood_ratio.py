@@ -48,12 +48,17 @@ def lr_test(a: Fit, b: Fit) -> HypothesisTest:
     """
     models = (maximum_likelihood_model(fit, "lr_test") for fit in (a, b))
     small, large = sorted(models, key=lambda model: model.n_estimated)
-    _check_same_data(small, large)
+    check_same_data(small, large)
     if small.n_estimated == large.n_estimated:
         raise ValueError(
             f"Both models have {small.n_estimated} parameters, so neither is a restriction of the "
             "other. Compare models that are not nested by their AIC."
         )
+    return nested_test(small, large, check_nested(small, large))
+
+
+def check_nested(small: Model, large: Model) -> Nesting:
+    """Refuse models that are not nested, and warn of one that is not at its maximum."""
     nesting = link_nesting(small.requested_link, large.requested_link)
     if nesting is None:
         raise ValueError(
@@ -67,13 +72,13 @@ def lr_test(a: Fit, b: Fit) -> HypothesisTest:
                 f"The {which} model did not converge, so the test is unreliable.",
                 ConvergenceWarning,
             )
-    if (gap := _statistic(small, large)) < _CLEARLY_NEGATIVE:
+    if large.is_maximum_likelihood and (gap := _statistic(small, large)) < _CLEARLY_NEGATIVE:
         warn(
             f"The larger model's log-likelihood is lower by {-gap / 2:.3g}, so it is not at its "
             "highest maximum. Fit it again from the smaller model's coefficients, with start=.",
             ConvergenceWarning,
         )
-    return nested_test(small, large, nesting)
+    return nesting
 
 
 def nested_test(small: Model, large: Model, nesting: Nesting) -> HypothesisTest:
@@ -155,7 +160,8 @@ def _response(model: Model) -> tuple[Floats, Floats]:
     return y, design.extras.get("weights", np.ones(len(design.X)))
 
 
-def _check_same_data(a: Model, b: Model) -> None:
+def check_same_data(a: Model, b: Model) -> None:
+    """Refuse models of different families, rows, responses or weights."""
     kinds = [str(glm.family) if (glm := as_glm(m)) else type(m).__name__ for m in (a, b)]
     if kinds[0] != kinds[1]:
         raise ValueError(f"The models are of different families, {kinds[0]} and {kinds[1]}.")

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ogive.errors import DataError
+from ogive.formula.layout import Term
 from ogive.inference.model import Model
 from ogive.links import ParametricLink
 
@@ -26,6 +28,8 @@ class HypothesisTest:
     p_value : float
     note : str
         Whatever qualifies the p-value.
+    df_resid : float or None
+        The denominator's degrees of freedom in an F test; None in a chi-squared test.
     """
 
     name: str
@@ -35,6 +39,7 @@ class HypothesisTest:
     p_value: float
     note: str = ""
     _one_step: tuple[tuple[str, float], ...] = ()
+    df_resid: float | None = None
 
     @property
     def estimates(self) -> pd.Series[float]:
@@ -45,11 +50,10 @@ class HypothesisTest:
 
     def __repr__(self) -> str:
         p = "< 2e-16" if self.p_value < 2e-16 else f"= {self.p_value:.4g}"
-        lines = [
-            self.name,
-            f"Null hypothesis: {self.null}",
-            f"Chi-squared = {self.statistic:.5g}, df = {self.df}, p-value {p}",
-        ]
+        figures = f"Chi-squared = {self.statistic:.5g}, df = {self.df}"
+        if self.df_resid is not None:
+            figures = f"F = {self.statistic:.5g}, df = {self.df} and {self.df_resid:.0f}"
+        lines = [self.name, f"Null hypothesis: {self.null}", f"{figures}, p-value {p}"]
         if self._one_step:
             listed = ", ".join(f"{name} = {value:.4g}" for name, value in self._one_step)
             lines.append(f"One-step estimates: {listed}")
@@ -63,11 +67,35 @@ def chi_squared_tail(statistic: float, df: int) -> float:
     return float(statistic <= 0) if df == 0 else float(chdtrc(df, statistic))
 
 
-def maximum_likelihood_model(fit: object, tool: str) -> Model:
-    """The model of `fit`, if its objective is what it maximised. `tool` names the caller."""
+def f_tail(statistic: float, df: int, df_resid: float) -> float:
+    """The chance of an F statistic at least this large. `df_resid` may be infinite."""
+    from scipy.special import chdtrc, fdtrc
+
+    if math.isinf(df_resid):
+        return float(chdtrc(df, df * statistic))
+    return float(fdtrc(df, df_resid, statistic))
+
+
+def explanatory_terms(model: Model) -> list[Term]:
+    """The terms, without the constant column that is the intercept of a design given as arrays."""
+    design = model.design
+    terms = list(design.spec.terms)
+    if design.spec.formula is None and design.spec.has_intercept:
+        del terms[next(j for j, x in enumerate(design.X.T) if x[0] != 0 and (x == x[0]).all())]
+    return terms
+
+
+def model_of(fit: object, tool: str) -> Model:
+    """The model of `fit`, if that is a fit at all. `tool` names the caller."""
     model = getattr(fit, "_model", None)
     if not isinstance(model, Model):
         raise TypeError(f"{tool} takes a fit, such as og.glm returns, not a {type(fit).__name__}.")
+    return model
+
+
+def maximum_likelihood_model(fit: object, tool: str) -> Model:
+    """The model of `fit`, if its objective is what it maximised. `tool` names the caller."""
+    model = model_of(fit, tool)
     if not model.is_maximum_likelihood:
         raise ValueError(
             f"{tool} needs a maximum-likelihood fit, and this one is penalised or bias-reduced. "
