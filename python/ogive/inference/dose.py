@@ -1,0 +1,181 @@
+"""The value of a variable at which the response reaches a given probability."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ogive._types import Floats
+from ogive.errors import DataWarning, warn
+from ogive.formula.messages import quote
+from ogive.inference.effects_averages import Averager, Predictor, Total
+from ogive.inference.effects_covariates import numeric
+from ogive.inference.effects_rows import MeanScene, Population, grid
+from ogive.inference.effects_table import Table, labelled_as, model_of
+from ogive.inference.model import Fit, Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_POINTS_INSIDE = 33
+_DOUBLINGS = 60
+
+
+def effective_dose(
+    fit: Fit,
+    variable: str,
+    p: ArrayLike = 0.5,
+    *,
+    at: Mapping[str, Any] | None = None,
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """The dose at which the predicted probability is `p`: by default the ED50.
+
+    Parameters
+    ----------
+    variable : str
+        The column of the data that holds the dose. The answer is in its units, whatever terms it
+        enters: for ``log(dose)`` it is a dose, not its logarithm.
+    p : float or sequence of float
+    at : dict, optional
+        A value or a list of values for other variables. Those left out are at their means.
+    level : float
+
+    Returns
+    -------
+    DataFrame
+        The columns p, those of `at`, estimate, se, lower and upper. The delta-method error includes
+        an estimated link's shape. The interval is symmetric in the linear predictor, and so in the
+        logarithm for ``log(dose)``; an end that the curve never reaches is infinite, or the edge of
+        the dose's domain.
+
+    Warns
+    -----
+    DataWarning
+        If the curve does not reach `p`, or does so more than once among the observed doses. The
+        dose is then NaN.
+    """
+    model = model_of(fit)
+    predictor = Predictor(model, "response")
+    if model.outcomes is not None or predictor.coef.shape[1] != 1:
+        raise TypeError("An effective dose needs a model with one response and linear predictor.")
+    covariates, table = predictor.covariates, Table(fit, predictor, level)
+    name = covariates.known(variable, "variable")
+    if not covariates.is_continuous(name) or covariates.is_intercept(name):
+        raise ValueError(f"variable: a dose must be continuous, but {quote(name)} is not.")
+    points = grid(covariates, {} if at is None else at)
+    if name in points[0][1]:
+        raise ValueError(f"at: {quote(name)} is the dose that is solved for, so it cannot be set.")
+    targets = _targets(model, p)
+    population = Population(covariates, covariates.designs, covariates.weights)
+    observed = numeric(covariates.columns[name])[population.rows]
+    solved = []
+    for values, settings in points:
+        averager = Averager(predictor, MeanScene(population, settings))
+        curve = _Curve(averager, name, float(observed.min()), float(observed.max()))
+        for probability, eta in targets:
+            dose = curve.solve(eta, probability)
+            total = Total(*(np.nan * part for part in averager.prediction()))
+            rate = math.nan
+            if not math.isnan(dose):
+                scene = MeanScene(population, {**settings, name: np.array([dose])})
+                there = Averager(predictor, scene)
+                slope = there.slope(name, scene.derivatives(name)).values[0]
+                rate = slope / model.link.density(eta)
+                # Implicit differentiation of mean(dose, parameters) = p.
+                _, gradient, shape_gradient = there.prediction()
+                total = Total(np.array([dose]), -gradient / slope, -shape_gradient / slope)
+            table.add({"p": probability, **labelled_as(values, "at", ["p"])}, total, name)
+            solved.append((curve, eta, rate))
+    frame = table.finish("the effective dose of")
+    reaches = zip(solved, frame["estimate"], table.critical * frame["se"], strict=True)
+    frame[["lower", "upper"]] = [
+        [curve.follow(dose, eta + side * rate * reach, side) for side in (-1, 1)]
+        for (curve, eta, rate), dose, reach in reaches
+    ]
+    return frame
+
+
+def _targets(model: Model, p: Any) -> list[tuple[float, float]]:
+    """Each probability, with the linear predictor that gives it."""
+    values = np.atleast_1d(p)
+    if values.dtype.kind in "fiu" and values.ndim == 1 and len(values):
+        eta = model.link.quantile(values)
+        inside = (values > 0) & (values < 1) if model.link.is_distribution else True
+        if (inside & np.isfinite(eta)).all():
+            return list(zip(values.astype(float).tolist(), eta.tolist(), strict=True))
+    need = "between 0 and 1" if model.link.is_distribution else "that the link can give"
+    raise ValueError(f"p must be one or more numbers {need}, such as 0.5, not {p!r:.60}.")
+
+
+class _Curve:
+    """The linear predictor as a function of the dose, tabulated over its whole domain."""
+
+    def __init__(self, averager: Averager, name: str, low: float, high: float) -> None:
+        self._averager, self._name, self._low, self._high = averager, name, low, high
+        inside = [(x, self.eta(x)) for x in np.linspace(low, high, _POINTS_INSIDE).tolist()]
+        span = (high - low) or abs(low) or 1.0
+        (below, first), (above, last) = self._beyond(low, -span), self._beyond(high, span)
+        self._edges = {-1: first, 1: last}
+        table = np.array([*below[::-1], *inside, *above])
+        self._doses, self._etas = table[np.isfinite(table[:, 1])].T
+
+    def eta(self, dose: float) -> float:
+        slots = self._averager.scene.slots(self._name, np.array([dose]), probing=True)
+        with np.errstate(all="ignore"):
+            return float(self._averager.eta_at(self._name, slots)[0, 0])
+
+    def _beyond(self, start: float, span: float) -> tuple[list[tuple[float, float]], float]:
+        """Points at doubling distances, then closing in on the domain's edge; and that edge."""
+        points, valid, edge = [], start, math.copysign(math.inf, span)
+        for k in range(2 * _DOUBLINGS):
+            if math.isinf(edge) and k >= _DOUBLINGS:
+                break
+            dose = start + span * 2.0 ** (k - 3) if math.isinf(edge) else (valid + edge) / 2
+            dose = 0.0 if dose * valid < 0 else dose  # the edge of a logarithm or a root
+            if math.isfinite(eta := self.eta(dose)):
+                points.append((dose, eta))
+                valid = dose
+            else:
+                edge = dose
+        return points, edge if math.isinf(edge) or abs(edge) < abs(valid) else valid
+
+    def _roots(self, doses: Floats, etas: Floats, target: float, most: int) -> list[float]:
+        from scipy.optimize import brentq
+
+        crossings = np.flatnonzero(np.diff(etas > target))[:most]
+        return [
+            float(
+                brentq(lambda x: self.eta(x) - target, *doses[k : k + 2], xtol=1e-300, disp=False)
+            )
+            for k in crossings
+        ]
+
+    def solve(self, target: float, probability: float) -> float:
+        """The root among the observed doses, or else the nearest to them."""
+        roots = self._roots(self._doses, self._etas, target, len(self._doses))
+        # A jump changes the sign too.
+        roots = [x for x in roots if abs(self.eta(x) - target) <= 1e-6 * (1 + abs(target))]
+        inside = [x for x in roots if self._low <= x <= self._high]
+        if roots and len(inside) < 2:
+            return min(roots, key=lambda x: max(self._low - x, x - self._high))
+        where = ", ".join(f"{x:.6g}" for x in inside)
+        found = f"at several values ({where})" if inside else "at no value"
+        warn(
+            f"The fitted curve reaches {probability:g} {found} of {quote(self._name)}, so the "
+            "effective dose is NaN.",
+            DataWarning,
+        )
+        return math.nan
+
+    def follow(self, dose: float, target: float, side: int) -> float:
+        """The first root on one side of a dose, or the end of the domain if there is none."""
+        if math.isnan(target):
+            return math.nan
+        beyond = np.flatnonzero(side * (self._doses - dose) > 0)[::side]
+        doses, etas = np.r_[dose, self._doses[beyond]], np.r_[self.eta(dose), self._etas[beyond]]
+        return next(iter(self._roots(doses, etas, target, 1)), self._edges[side])

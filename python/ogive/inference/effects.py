@@ -1,0 +1,209 @@
+"""Marginal effects: how a prediction responds to each variable of the data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ogive._arguments import one_of
+from ogive._progress import Progress
+from ogive._types import Floats
+from ogive.errors import DataError, DataWarning, warn
+from ogive.formula import Design
+from ogive.formula.design import make_response
+from ogive.formula.messages import quote
+from ogive.formula.values import Factor, as_factor, crossed
+from ogive.inference.effects_averages import Averager, Predictor, Total
+from ogive.inference.effects_contrasts import Contrast, choose_contrasts
+from ogive.inference.effects_covariates import numeric
+from ogive.inference.effects_predictions import average_predictions
+from ogive.inference.effects_rows import Population, designs_on, grid
+from ogive.inference.effects_table import Table, labelled_as, model_of
+from ogive.inference.model import Fit
+from ogive.inference.wald import two_sided_p
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["average_predictions", "marginal_effects"]
+
+_TESTS = ("statistic", "p_value")
+
+
+def marginal_effects(
+    fit: Fit,
+    variables: str | Iterable[str] | None = None,
+    *,
+    at: Mapping[str, Any] | str | None = None,
+    others: str = "observed",
+    by: Any = None,
+    change: Mapping[str, Any] | None = None,
+    elasticity: bool | str = False,
+    type: str = "response",
+    data: Any = None,
+    weights: Any = None,
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """The effect of each variable on the prediction, through every term and offset that it enters.
+
+    A continuous variable gets a slope. A factor, a boolean, a 0/1 variable, or a number that is
+    used only through ``factor`` or ``cut``, gets the change from its first level to each other.
+
+    Parameters
+    ----------
+    fit : result
+        Its covariance gives the delta-method errors, which include an estimated link's shape.
+    variables : str or list of str, optional
+        Columns of the data. By default all that are in a term, but no array's constant column.
+    at : dict or "means", optional
+        A value or a list of values by variable; every combination is taken.
+        ``at="means"`` is short for ``others="means"``.
+    others : {"observed", "means"}
+        Average the effect over the rows, or take it at the means of the variables not in `at`.
+        There a factor's columns are at their shares.
+    by : str, list of str or array, optional
+        Average within the subgroups of these columns, which need not be in the model.
+    change : dict, optional
+        By variable, in place of its usual effect: an amount to add, or a pair ``(from, to)``.
+    elasticity : bool or {"eyex", "eydx", "dyex"}
+        True or "eyex" for d log y / d log x; "eydx" for d log y / dx; "dyex" for dy / d log x.
+        With the first two, a discrete change is that of log y.
+    type : {"response", "link"}
+    data : frame, dict or array, optional
+        Other rows to average over. Incomplete ones are left out.
+    weights : str or array, optional
+        For the average. By default the fit's weights, times its trials; equal ones for `data`.
+    level : float
+
+    Returns
+    -------
+    DataFrame
+        The columns term, contrast, those of `by` and `at`, outcome for a model that has several,
+        then estimate, se, lower, upper, statistic and p_value.
+
+    Warns
+    -----
+    DataWarning
+        If an effect is NaN, because a term has no finite derivative or because of aliasing.
+    """
+    model = model_of(fit)
+    at_means = one_of(others, ("observed", "means"), "others") == "means"
+    if isinstance(at, str):
+        at_means, at = one_of(at, ("means",), "at") == "means", None
+    if isinstance(elasticity, bool | np.bool_):
+        scale = "eyex" if elasticity else "dydx"
+    else:
+        scale = one_of(elasticity, ("eyex", "eydx", "dyex"), "elasticity")
+    predictor = Predictor(model, type, logarithm=scale.startswith("ey"))
+    covariates, table = predictor.covariates, Table(fit, predictor, level)
+    contrasts = choose_contrasts(covariates, variables, change, scale)
+    points = grid(covariates, {} if at is None else at)
+    designs = covariates.designs if data is None else designs_on(covariates.designs, data)
+    if weights is not None:
+        weights = _read_weights(designs[0], weights)
+    else:
+        weights = covariates.weights if data is None else np.ones(len(designs[0].X))
+    labels, results = [], []
+    steep: dict[str, str] = {}
+    with Progress("Marginal effects") as progress:
+        for group, population in _subgroups(Population(covariates, designs, weights), by):
+            for values, settings in points:
+                totals: list[Any] = [None] * len(contrasts)
+                for scene in population.scenes(settings, at_means=at_means):
+                    averager = Averager(predictor, scene)
+                    for i, contrast in enumerate(contrasts):
+                        share = _share(averager, contrast, scale.endswith("ex"), steep)
+                        totals[i] = share.plus(totals[i])
+                    progress.advance()
+                labels.append(group | labelled_as(values, "at", (*_TESTS, *group)))
+                results.append(totals)
+    for i, contrast in enumerate(contrasts):
+        for label, totals in zip(labels, results, strict=True):
+            row = {"term": contrast.name, "contrast": contrast.label, **label}
+            table.add(row, totals[i], contrast.name)
+    for name, where in steep.items():
+        warn(
+            f"The slope in {quote(name)} is infinite or undefined {where}, at a jump or at the "
+            "edge of a term's domain, so its effect is NaN. Ask for a finite change instead, "
+            f"as in change={{{quote(name)}: 1}}.",
+            DataWarning,
+        )
+    frame = table.finish("the effect of")
+    statistic = (frame["estimate"] / frame["se"].where(frame["se"] > 0, math.nan)).to_numpy()
+    return frame.assign(statistic=statistic, p_value=two_sided_p(statistic, model.test_df))
+
+
+def _share(averager: Averager, contrast: Contrast, relative: bool, steep: dict[str, str]) -> Total:
+    """One scene's part of an effect. `steep` collects the places where a slope does not exist."""
+    name, _, kind, start, end = contrast
+    scene = averager.scene
+    if end is None:
+        derivatives = scene.derivatives(name, in_logarithm=relative)
+        if name not in steep and np.isnan(derivatives).any():
+            steep[name] = scene.describe(np.isnan(derivatives).any(axis=1))
+        return averager.slope(name, derivatives)
+    if kind == "switch":
+        return averager.switch(name, start, end)
+    if kind == "step":
+        end = numeric(scene.inputs(name)[name]) + numeric(end)
+    return averager.difference(name, start, end)
+
+
+def _read_weights(design: Design, weights: Any) -> Floats:
+    column = design.column(weights, "weights")
+    values = column.values
+    if column.kind not in ("numeric", "bool"):
+        raise DataError("weights must be numbers.")
+    if (unfit := ~np.isfinite(values) | (values < 0)).any():
+        raise DataError(
+            f"weights is negative, infinite or missing in {design.describe_rows(unfit)}."
+        )
+    if not values.any():
+        raise DataError("weights is zero in every row.")
+    return values
+
+
+def _subgroups(whole: Population, by: Any) -> Iterator[tuple[dict[str, Any], Population]]:
+    """Each subgroup that has any weight, with the values that define it."""
+    if by is None:
+        yield {}, whole
+        return
+    design = whole.designs[0]
+    listed = isinstance(by, list | tuple) and len(by) != design.n_input
+    keys: Sequence[Any] = by if listed and all(isinstance(key, str) for key in by) else [by]
+    if not keys:
+        raise ValueError("by is empty. Name a column, or leave it out.")
+    factors, columns = [], {}
+    for key in keys:
+        name = key if isinstance(key, str) else str(getattr(key, "name", None) or "group")
+        if isinstance(key, str) and key in whole.columns:
+            columns[name] = make_response(name, whole.columns[key], copy=False)
+            factors.append(as_factor(whole.columns[key])[whole.rows])
+        else:
+            columns[name] = design.column(key, "by")
+            factors.append(Factor(*design.groups(key, "by"))[whole.rows])
+    codes = crossed(factors, "", first_fastest=False).codes
+    positions = np.arange(len(design.X))[whole.rows]
+    if (codes < 0).any():
+        missing = np.isin(np.arange(len(design.X)), positions[codes < 0])
+        raise DataError(
+            f"by is missing in {design.describe_rows(missing)}. Put these rows in a group."
+        )
+    order = np.argsort(codes, kind="stable")
+    for members in np.split(order, np.cumsum(np.bincount(codes))[:-1]):
+        values: dict[str, Any] = {}
+        for name, column in columns.items():
+            value = float(column.values[positions[members[0]]])
+            if column.kind == "bool":
+                values[name] = bool(value)
+            elif column.levels is not None:
+                values[name] = column.levels[int(value)]
+            else:
+                values[name] = int(value) if value.is_integer() else value
+        part = Population(
+            whole.covariates, whole.designs, whole.weights[members], positions[members]
+        )
+        yield labelled_as(values, "by", _TESTS), part
