@@ -15,8 +15,8 @@ from ogive._types import Bools, Floats
 from ogive.families.base import summarize
 from ogive.formula import Design
 from ogive.links import Link, Logit
-from ogive.models.glm import GlmResult, fit_problem
-from ogive.models.glm_model import GlmModel
+from ogive.models.glm import GlmResult
+from ogive.models.glm_model import GlmModel, fit_problem
 from ogive.models.glm_problem import GlmProblem
 from ogive.models.inputs import on_complete_rows, read_design
 from ogive.models.link_contest import LinkContest, assign_folds, read_links

@@ -48,6 +48,9 @@ class FirthModel(GlmModel):
         row_loglik = null.likelihood().row_terms(root.point.coef, self.link._shape)[0]
         return float(self._row_deviances(null, row_loglik).sum())
 
+    def _estimate(self, problem: GlmProblem) -> GlmModel:
+        return fit_firth(self.design, problem)
+
     def describe(self) -> tuple[str, list[tuple[str, str]]]:
         title, figures = super().describe()
         return title, [("Method", "Firth's mean bias reduction"), *figures]

@@ -41,6 +41,7 @@ class RestrictedModel(GlmModel):
     default_information = "observed"
 
     prior: Prior
+    czado_rule: bool
     blocks: list[Block]
     #: A row of variances for the start and for each iteration of EM.
     path: Floats
@@ -61,6 +62,9 @@ class RestrictedModel(GlmModel):
     def df_resid(self) -> int:
         df = self.effective_df
         return self.nobs - round(df) if math.isfinite(df) else super().df_resid
+
+    def _estimate(self, problem: GlmProblem) -> GlmModel:
+        return fit_restricted(self.design, problem, self.prior, None, self.czado_rule)
 
     def describe(self) -> tuple[str, list[tuple[str, str]]]:
         link, prior, blocks = self.requested_link, self.prior, self.blocks
@@ -154,6 +158,7 @@ def _fit(
     convergence = _verdict(convergence, estimate, blocks, optimum, bool(complete))
     model = RestrictedModel(design, problem, optimum, plain.information, convergence)
     model.prior, model.blocks, model.path = prior, blocks, estimate.path
+    model.czado_rule = czado_rule
     model.precision = posterior.prior(estimate.path[-1])[1]
     return model
 
