@@ -38,6 +38,22 @@ void bind_products(py::module_& module) {
         return filled(rows.x.rows, [&](double* out) { squared_row_lengths(rows, out); });
       },
       "x"_a, "basis"_a, "threads"_a);
+
+  module.def(
+      "group_sums",
+      [](const Array& x, const std::optional<Array>& multiplier,
+         const py::array_t<std::int64_t, py::array::c_style | py::array::forcecast>& codes,
+         Index first, Index count) {
+        const Strided rows = rows_of(x, 1).x;
+        require(codes.ndim() == 1 && codes.shape(0) == rows.rows, "there must be one code a row");
+        require(first >= 0 && count >= 0, "the range of codes must not be negative");
+        const Column factor = column_of(multiplier, rows.rows, 1);
+        const auto sum = [&](double* out) {
+          group_sums(rows, factor, codes.data(), first, count, out);
+        };
+        return filled(count * rows.columns, sum).reshape({count, rows.columns});
+      },
+      "x"_a, "multiplier"_a, "codes"_a, "first"_a, "count"_a);
 }
 
 }  // namespace ogive::bindings

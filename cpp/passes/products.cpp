@@ -55,6 +55,28 @@ void squared_row_lengths(const Rows& rows, double* out) {
   });
 }
 
+void group_sums(const Strided& x, const Column& multiplier, const std::int64_t* codes, Index first,
+                Index count, double* out) {
+  // The sums are visited in no order, so they are fetched this many rows ahead.
+  constexpr Index kAhead = 8, kLine = 8;
+  const auto sums_of = [&](Index row) {
+    const Index group = codes[row] - first;
+    return 0 <= group && group < count ? out + group * x.columns : nullptr;
+  };
+  std::fill_n(out, count * x.columns, 0.0);
+  for (Index row = 0; row < x.rows; ++row) {
+    if (const double* const later = row + kAhead < x.rows ? sums_of(row + kAhead) : nullptr) {
+      for (Index j = 0; j < x.columns; j += kLine) __builtin_prefetch(later + j, 1);
+    }
+    double* const sums = sums_of(row);
+    if (sums == nullptr) continue;
+    const double factor =
+        multiplier.data ? multiplier.data[row * multiplier.stride] : multiplier.constant;
+    const double* const values = x.data + row * x.row_stride;
+    for (Index j = 0; j < x.columns; ++j) sums[j] += factor * values[j * x.column_stride];
+  }
+}
+
 void evaluate_link(const Link& link, const Vector& shape, const Column& eta, Index count,
                    int threads, const std::vector<double*>& out) {
   constexpr int kFirstShapeColumn = offsetof(LinkColumns, shift) / sizeof(double*);

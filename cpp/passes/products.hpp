@@ -18,6 +18,11 @@ Sums weighted_products(const Rows& rows, const std::optional<Column>& v,
 // The squared length of each row of X * basis.
 void squared_row_lengths(const Rows& rows, double* out);
 
+// Row g of `out`, which is row-major, is the sum of multiplier * x over the rows whose code is
+// first + g. Rows with other codes are skipped, so that many groups can be taken a range at a time.
+void group_sums(const Strided& x, const Column& multiplier, const std::int64_t* codes, Index first,
+                Index count, double* out);
+
 // Evaluates a link on a column. `out` lists the columns of LinkColumns in order, null where one is
 // not wanted.
 void evaluate_link(const Link& link, const Vector& shape, const Column& eta, Index count,

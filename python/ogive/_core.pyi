@@ -1,7 +1,7 @@
 from collections.abc import Callable, Sequence
 from typing import Literal, Self
 
-from ogive._types import Floats
+from ogive._types import Floats, Ints
 
 LARGEST_SAFE_INFLATION: float
 
@@ -104,3 +104,6 @@ def weighted_products(
     x: Floats, v: Floats | None, weights: Floats | None, basis: Floats | None, threads: int
 ) -> Sums: ...
 def squared_row_lengths(x: Floats, basis: Floats, threads: int) -> Floats: ...
+def group_sums(
+    x: Floats, multiplier: Floats | None, codes: Ints, first: int, count: int
+) -> Floats: ...

@@ -21,6 +21,10 @@ class Covariance(NamedTuple):
     signs: Floats
     #: Its name in a summary, such as "expected" or "HC3".
     label: str
+    #: What a summary must warn of.
+    notes: tuple[str, ...] = ()
+    #: A bootstrap's estimates of the parameters, a replicate a row; NaN where one failed.
+    replicates: Floats | None = None
 
     @classmethod
     def from_information(cls, information: Floats, dispersion: float, label: str) -> Covariance:
@@ -33,6 +37,17 @@ class Covariance(NamedTuple):
         root = vectors / np.sqrt(np.maximum(np.abs(values), 1e-16)) / scale[:, None]
         return cls(root * np.sqrt(dispersion), np.where(values < -1e-10, -1.0, 1.0), label)
 
+    def around(self, meat: Floats) -> Covariance:
+        """This matrix on both sides of a symmetric one. Rounding makes no eigenvalue negative."""
+        inner = self.root.T @ meat @ self.root
+        if not np.isfinite(inner).all():
+            return self._replace(root=self.root * np.nan, signs=np.abs(self.signs))
+        values, vectors = np.linalg.eigh(inner)
+        negative = values < -1e-9 * np.abs(values).max(initial=0)
+        lengths = np.sqrt(np.where(negative, -values, np.maximum(values, 0)))
+        root = (self.root * self.signs) @ vectors * lengths
+        return self._replace(root=root, signs=np.where(negative, -1.0, 1.0))
+
     def of(self, jacobian: Floats) -> Floats:
         """The covariance of quantities with these derivatives, one quantity a row."""
         root = jacobian @ self.root
@@ -41,4 +56,4 @@ class Covariance(NamedTuple):
     def errors(self, jacobian: Floats) -> Floats:
         """Their standard errors; NaN where an indefinite estimate makes a variance negative."""
         variances = (jacobian @ self.root) ** 2 @ self.signs
-        return np.sqrt(np.where(variances >= 0, variances, np.nan))
+        return np.asarray(np.sqrt(np.where(variances >= 0, variances, np.nan)))

@@ -11,6 +11,7 @@ from ogive._types import Floats
 from ogive.inference.covariance import Covariance
 from ogive.inference.glm_view import as_glm
 from ogive.inference.model import Model
+from ogive.inference.row_vectors import RowVectors
 
 #: A leverage this close to one is one: its residual is rounding error.
 UNIT_LEVERAGE = 1 - 1e-10
@@ -41,3 +42,24 @@ def leverage(model: Model) -> Floats:
     hat *= weights
     hat[hat > UNIT_LEVERAGE] = 1
     return hat
+
+
+class Linearized:
+    """A GLM as weighted least squares near its estimate, with a column for each link parameter.
+
+    Its hat matrix is ``Z Z' W``, where Z is `columns` times `root`, and each row's score is its
+    `residuals` times its `columns`.
+    """
+
+    def __init__(self, model: Model, scores: RowVectors, width: int) -> None:
+        self.weights = working_weights(model)
+        self.residuals = cast("Floats", scores.bands[0].multiplier)
+        self.columns = RowVectors([band._replace(multiplier=None) for band in scores.bands])
+        self.information = model.information("expected")[:width, :width]
+        self.root = Covariance.from_information(self.information, 1, "").root
+        self._threads = model.threads
+
+    def leverage(self) -> Floats:
+        hat = self.columns.squared_lengths(self.root, self._threads)
+        hat *= self.weights
+        return hat

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self, TypeVar, cast
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ogive.solvers.convergence import Convergence
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ogive.inference.bootstrap import Seed
     from ogive.report.profile import Profile
 
 ModelT = TypeVar("ModelT", bound=Model, covariant=True)
@@ -77,6 +78,16 @@ class Result(Generic[ModelT]):
         link = self._model.link
         params = link.params if isinstance(link, ParametricLink) else {}
         return labelled(np.array(list(params.values()), dtype=float), labels(tuple(params)))
+
+    @property
+    def link_se(self) -> pd.Series[float]:
+        """The standard errors of `link_params`; NaN for one that is fixed or on a bound."""
+        link = self._model.requested_link
+        params = link.params if isinstance(link, ParametricLink) else {}
+        errors = np.full(len(params), np.nan)
+        estimated = [j for j, value in enumerate(params.values()) if value is None]
+        errors[estimated] = wald.standard_errors(self)[self._model.parameters.n_coef :]
+        return labelled(errors, labels(tuple(params)))
 
     @property
     def formula(self) -> str | None:
@@ -139,10 +150,10 @@ class Result(Generic[ModelT]):
         Parameters
         ----------
         level : float
-        method : {"profile", "wald"}, optional
+        method : {"profile", "wald", "percentile"}, optional
             By default "profile", as in R; but "wald" for a fit that is not by maximum likelihood,
             or that `with_vcov` has given another covariance. A coefficient's profile re-maximises
-            over an estimated shape.
+            over an estimated shape. "percentile" is for a fit under ``with_vcov("bootstrap")``.
         parameters : str or list of str, optional
             The rows wanted; by default all.
 
@@ -180,18 +191,76 @@ class Result(Generic[ModelT]):
 
         return Profile(maximum_likelihood_model(self, "A profile likelihood"), level, points)
 
-    def with_vcov(self, kind: str | None = None, *, conditional: bool = False) -> Self:
+    def with_vcov(
+        self,
+        kind: str | None = None,
+        *,
+        cluster: Any = None,
+        conditional: bool = False,
+        bread: str | None = None,
+        adjust: bool = True,
+        repair: bool = False,
+        resample: str | None = None,
+        replicates: int | None = None,
+        seed: Seed = None,
+        threads: int | None = None,
+    ) -> Self:
         """The same fit under another covariance, which its errors, tests and intervals then use.
 
         Parameters
         ----------
-        kind : {"expected", "observed"}, optional
-            The information to invert; by default the model's own.
+        kind : str, optional
+            "expected" or "observed", the information to invert; "opg" or "outer_product", that of
+            the scores; a sandwich, "HC0" to "HC5" or "HC4m"; or "bootstrap". By default the model's
+            own, and with `cluster` "HC1" for `lm` and "HC0" otherwise, as in R's sandwich.
+        cluster : str or array, or a list of them, optional
+            A column's name, or an id for each row of the data. Several give multi-way clusters.
         conditional : bool
             Take the estimated shape of the link as known, as a fit with that shape fixed does.
+        bread : {"expected", "observed"}, optional
+            The information in a sandwich; by default the model's own.
+        adjust : bool
+            Multiply a clustered sandwich by G / (G - 1), for G clusters.
+        repair : bool
+            Set the negative eigenvalues of a multi-way covariance to zero.
+        resample : {"pairs", "cluster", "parametric"}, optional
+            What the bootstrap draws: rows, which is the default without `cluster`; clusters; or
+            new responses from the fitted model.
+        replicates : int, optional
+            By default 1000.
+        seed : int or numpy.random.Generator, optional
+        threads : int, optional
+            For the bootstrap; by default those of the fit. It changes no digit.
+
+        Warns
+        -----
+        DataWarning
+            If a multi-way covariance is not positive semidefinite, and is not repaired.
+        ConvergenceWarning
+            If some bootstrap replicates fail. They are left out.
         """
-        chosen = choices.choose_covariance(self._model, kind, conditional=conditional)
-        return type(self)(self._model, chosen)
+        request = choices.Request(
+            cluster, conditional, bread, adjust, repair, resample, replicates, seed, threads
+        )
+        return type(self)(self._model, choices.choose_covariance(self._model, kind, request))
+
+    def replicates(self) -> pd.DataFrame:
+        """The estimates of each replicate of ``with_vcov("bootstrap")``; NaN for a failed one."""
+        import pandas as pd
+
+        draws = choices.bootstrap_draws(self, "Replicates")
+        return pd.DataFrame(draws.copy(), columns=labels(self._model.parameters.names))
+
+    def without(self, rows: Any) -> Self:
+        """The model refitted without some rows, under its own default covariance.
+
+        Parameters
+        ----------
+        rows : label, list of labels, or boolean mask
+        """
+        from ogive.models.refit import without_rows
+
+        return type(self)(cast("ModelT", without_rows(self._model, rows)))
 
     def _per_row(self, values: Floats) -> pd.Series[float]:
         return labelled(values, self._model.design.row_labels())

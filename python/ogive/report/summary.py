@@ -32,7 +32,7 @@ class Summary:
         self._letter = "z" if math.isinf(model.test_df) else "t"
         self._title, self._figures = model.describe()
         self._facts = _facts(fit)
-        self._notes = model.convergence.messages
+        self._notes = (*model.convergence.messages, *fit._covariance.notes)
 
     def to_frame(self) -> pd.DataFrame:
         """The estimate, se, statistic and p_value of each coefficient and link parameter."""
