@@ -15,7 +15,7 @@ from ogive.inference.glm_view import as_glm
 from ogive.inference.leverage import hat_root, leverage, working_weights
 from ogive.inference.model import Fit, Model
 from ogive.inference.row_vectors import Band, RowVectors
-from ogive.inference.significance import model_of
+from ogive.inference.significance import model_of, warn_if_exact
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,6 +52,7 @@ def influence(fit: Fit) -> Influence:
     if not model.convergence.converged:
         reasons = " ".join(model.convergence.messages)
         warn(f"The measures of influence are unreliable. {reasons}", ConvergenceWarning)
+    warn_if_exact(model)
     hat = leverage(model)
     if (pinned := hat == 1).any():
         warn(
@@ -162,15 +163,29 @@ class Influence:
     @cached_property
     def _inflation(self) -> Floats:
         """1 / (1 - h), which turns a residual into that from the fit without its row."""
-        return 1 / np.where(self._hat < 1, 1 - self._hat, np.nan)
+        return np.asarray(1 / np.where(self._hat < 1, 1 - self._hat, np.nan))
 
     @cached_property
+    def _both_residuals(self) -> tuple[Floats, Floats]:
+        """The deviance residuals, and the squares of Pearson's."""
+        model = self._model
+        if model.link.is_distribution:
+            # One pass gives both. Under a rising link a row's score has its residual's sign, and
+            # over the root of its information it is Pearson's, unless that has underflowed.
+            loglik, scores, information = model.row_terms()
+            if information[self._used].min() > 1e-290:
+                deviances = model._row_deviances(model.problem, loglik)
+                pearson = scores / np.sqrt(np.maximum(information, 1e-290))
+                return np.copysign(np.sqrt(deviances), scores), pearson**2
+        return model.residuals("deviance"), model.residuals("pearson") ** 2
+
+    @property
     def _residuals(self) -> Floats:
-        return np.asarray(self._model.residuals("deviance"))
+        return self._both_residuals[0]
 
-    @cached_property
+    @property
     def _pearson_squares(self) -> Floats:
-        return np.asarray(self._model.residuals("pearson") ** 2)
+        return self._both_residuals[1]
 
     @cached_property
     def _mean_deviance(self) -> float:
@@ -186,11 +201,11 @@ class Influence:
     def _sigma_without(self) -> Floats:
         """The root of the mean deviance without each row; NaN where none would be left."""
         left = self._mean_deviance * self._df - self._residuals**2 * self._inflation
-        return np.sqrt(np.where(left > 0, left, np.nan) / (self._df - 1 or math.nan))
+        return np.asarray(np.sqrt(np.where(left > 0, left, np.nan) / (self._df - 1 or math.nan)))
 
     @cached_property
     def _rstandard(self) -> Floats:
-        return self._residuals * np.sqrt(self._inflation / self._dispersion)
+        return np.asarray(self._residuals * np.sqrt(self._inflation / self._dispersion))
 
     @cached_property
     def _rstudent(self) -> Floats:
@@ -201,15 +216,19 @@ class Influence:
     @cached_property
     def _cooks_distance(self) -> Floats:
         scale = self._dispersion * self._rank or math.nan
-        return self._pearson_squares * self._inflation**2 * self._hat / scale
+        return np.asarray(self._pearson_squares * self._inflation**2 * self._hat / scale)
 
     @cached_property
     def _dffits(self) -> Floats:
-        return self._residuals * self._inflation * np.sqrt(self._hat) / self._sigma_without
+        return np.asarray(
+            self._residuals * self._inflation * np.sqrt(self._hat) / self._sigma_without
+        )
 
     @cached_property
     def _covratio(self) -> Floats:
-        return (self._sigma_without**2 / self._mean_deviance) ** self._rank * self._inflation
+        return np.asarray(
+            (self._sigma_without**2 / self._mean_deviance) ** self._rank * self._inflation
+        )
 
     def _moves(self, scaled: bool) -> Iterator[tuple[slice, Floats]]:
         """(X'WX)^-1 x sqrt(w) d / (1 - h), with d the deviance residual, a few rows at a time."""

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ogive.errors import DataError
+from ogive.errors import DataError, DataWarning, warn
 from ogive.formula.layout import Term
 from ogive.inference.model import Model
 from ogive.links import ParametricLink
@@ -83,6 +83,16 @@ def explanatory_terms(model: Model) -> list[Term]:
     if design.spec.formula is None and design.spec.has_intercept:
         del terms[next(j for j, x in enumerate(design.X.T) if x[0] != 0 and (x == x[0]).all())]
     return terms
+
+
+def warn_if_exact(model: Model) -> None:
+    """Whatever is scaled by the residuals of an exact linear fit is noise."""
+    if getattr(model, "is_exact", False):
+        warn(
+            "The fit is exact but for rounding, so statistics that rest on its residuals mean "
+            "nothing. Check whether a term is a copy of the response.",
+            DataWarning,
+        )
 
 
 def model_of(fit: object, tool: str) -> Model:

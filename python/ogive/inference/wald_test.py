@@ -122,7 +122,7 @@ def wald_statistic(fit: Fit, restrictions: Restrictions) -> float:
         return math.nan
     # Whitening by the model's own covariance removes the design's conditioning, so that whatever
     # is singular afterwards is the chosen covariance's doing.
-    lower = np.linalg.qr(own.T, mode="r").T
+    lower = np.transpose(np.linalg.qr(own.T, mode="r"))
     whitened = solve_triangular(lower, np.c_[estimates, chosen], lower=True)
     root = whitened[:, 1:]
     variances, axes = np.linalg.eigh((root * covariance.signs) @ root.T)

@@ -31,17 +31,24 @@ class LinearModel(GlmModel):
     @cached_property
     def errors(self) -> Floats:
         """The response less the fitted value."""
-        return self.problem.outcome.y - self.eta
+        self._likelihood()
+        return np.asarray(self.problem.outcome.y - self.eta)
 
     def residuals(self, type: str) -> Floats:
         weights = self.problem.outcome.weights
         if weights is None or type in ("response", "working"):
             return self.errors
-        return np.sqrt(weights) * self.errors
+        return np.asarray(np.sqrt(weights) * self.errors)
 
     @cached_property
     def deviance(self) -> float:
         return float(np.square(self.residuals("deviance")).sum())
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the residuals are only rounding, although they have degrees of freedom."""
+        size = self.prior_weights @ self.problem.outcome.y**2
+        return self.df_resid > 0 and bool(self.deviance <= 1e-29 * size)
 
     @property
     def sigma(self) -> float:

@@ -40,7 +40,7 @@ def without_rows(model: Model, rows: Any) -> Model:
         raise DataError("rows covers every row that was fitted, so none is left.")
     if not isinstance(model, GlmModel):
         return model.refitted(multipliers=remaining.astype(np.float64))
-    model.check_unchanged(model.objective)
+    model._likelihood()
     estimator = copy.copy(model)
     estimator.design = design = _subset(model.design, np.flatnonzero(remaining))
     outcome = model.family._read(design)
@@ -100,7 +100,9 @@ def _from_mask(design: Design, mask: Bools, index: Any) -> Bools:
 
 def _subset(design: Design, rows: Ints) -> Design:
     response, variables = design.response, design._variables
-    parts = {field.name: getattr(design, field.name) for field in fields(Design)} | {
+    parts: dict[str, Any] = {
+        field.name: getattr(design, field.name) for field in fields(Design)
+    } | {
         "X": design.X.T.take(rows, axis=1).T if design.X.flags.f_contiguous else design.X[rows],
         "response": response and replace(response, values=response.values[rows]),
         "offset": None if design.offset is None else design.offset[rows],

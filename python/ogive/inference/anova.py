@@ -1,0 +1,230 @@
+"""Analysis of variance and of deviance: a table of tests of nested models."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ogive._arguments import one_of
+from ogive._progress import Progress
+from ogive.errors import ConvergenceWarning, DataWarning, warn
+from ogive.formula.layout import Term
+from ogive.formula.messages import describe_values
+from ogive.inference import anova_steps as steps
+from ogive.inference.anova_steps import Step
+from ogive.inference.glm_view import as_glm
+from ogive.inference.likelihood_ratio import check_nested, check_same_data
+from ogive.inference.model import Fit, Model
+from ogive.inference.significance import (
+    explanatory_terms,
+    maximum_likelihood_model,
+    model_of,
+    warn_if_exact,
+)
+from ogive.inference.wald_test import term_restrictions, wald_statistic, warn_if_unconverged
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TITLES = {"lr": "LR test", "score": "Score test", "F": "F test"}
+_NO_STEP = Step(math.nan, math.nan, math.nan, math.nan)
+
+
+def anova(*fits: Fit, type: str = "sequential", test: str | None = None) -> pd.DataFrame:
+    """Test the terms of one fit, or each of several nested fits against the one before.
+
+    Parameters
+    ----------
+    *fits : one fit, or several of the same rows
+    type : {"sequential", "drop"}
+        For one fit: add the terms in order, as R's ``anova``; or drop each in turn that no
+        interaction contains, as ``drop1``. An estimated link is estimated again in each submodel.
+    test : {"lr", "score", "F", "wald"}, optional
+        By default "F" if the dispersion is estimated and "lr" if not; but "wald" for a fit that
+        has a robust covariance, which only that test uses, or is not by maximum likelihood.
+
+    Returns
+    -------
+    DataFrame
+        R's rows and columns, the last two being statistic and p_value. The name of the columns
+        says which test it is.
+    """
+    if not fits:
+        raise TypeError("anova needs a fit.")
+    models = [model_of(fit, "anova") for fit in fits]
+    dropping = one_of(type, ("sequential", "drop"), "type") == "drop"
+    if dropping and len(fits) > 1:
+        raise TypeError("type='drop' takes one fit. Leave it out to compare several.")
+    largest = max(fits, key=lambda fit: fit._model.n_estimated)
+    test = _choose_test(fits, largest, test)
+    warn_if_exact(largest._model)
+    with Progress("Testing"):
+        if len(fits) > 1:
+            table = _between(fits, largest._model, test)
+        elif test == "wald":
+            table = _wald_terms(largest, dropping)
+        else:
+            table = (_dropped if dropping else _sequential)(models[0], test)
+    form = "F" if math.isfinite(largest._model.interval_df) else "chi-squared"
+    table.columns.name = _TITLES.get(test) or f"Wald {form} ({largest._covariance.label})"
+    return table
+
+
+def _choose_test(fits: tuple[Fit, ...], largest: Fit, test: str | None) -> str:
+    model = largest._model
+    labels = [fit._covariance.label for fit in fits]
+    robust = [label for label in labels if not label.startswith(("expected", "observed"))]
+    if test is None:
+        if robust or not model.is_maximum_likelihood:
+            test = "wald"
+        else:
+            test = "F" if math.isfinite(model.test_df) else "lr"
+    if one_of(test, ("lr", "score", "F", "wald"), "test") == "wald":
+        smallest = min(fits, key=lambda fit: fit._model.n_estimated)
+        used = {fit._covariance.label for fit in fits if fit is not smallest or fit is largest}
+        if robust and (len(used) > 1 or used.isdisjoint(robust)):
+            raise ValueError(
+                "Each Wald test uses the covariance of the larger of two models, but the fits' "
+                f"differ: {describe_values(labels)}. Give each the same, by with_vcov."
+            )
+        return test
+    for fit in fits:
+        maximum_likelihood_model(fit, f"anova with test={test!r}")
+    if test != "lr" and as_glm(model) is None:
+        raise ValueError(
+            f"test={test!r} is for linear and generalized linear models. Use 'lr' or 'wald'."
+        )
+    if robust:
+        warn(
+            f"test={test!r} comes from the likelihood alone, so it ignores the fit's covariance "
+            f"({robust[0]}). test='wald' uses it.",
+            DataWarning,
+        )
+    if test == "F" and math.isinf(model.test_df):
+        warn(
+            "An F test is for an estimated dispersion, but this family's is fixed. Use test='lr', "
+            "or a quasi family.",
+            DataWarning,
+        )
+    return test
+
+
+def _is_linear(model: Model) -> bool:
+    return getattr(model, "is_linear", False)
+
+
+def _misfit(model: Model) -> dict[str, float]:
+    """How well a model fits, under the name of its column."""
+    glm: Any = as_glm(model)
+    if glm is None:
+        return {"loglik": model.loglik}
+    return {"rss" if _is_linear(model) else "resid_deviance": glm.deviance}
+
+
+def _outcome(step: Step) -> dict[str, float]:
+    return {"statistic": step.statistic, "p_value": step.p_value}
+
+
+def _table(labels: list[Any], rows: list[dict[str, float]]) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(rows, labels, dtype=float)
+
+
+def _without(model: Model, terms: list[Term]) -> Model:
+    submodel = model.refitted(without=[j for term in terms for j in term.columns])
+    if submodel.convergence.status == "not converged":
+        warn(
+            f"The model without {describe_values([term.label for term in terms])} did not "
+            "converge, so the tests that use it are unreliable.",
+            ConvergenceWarning,
+        )
+    return submodel
+
+
+def _sequential(model: Model, test: str) -> pd.DataFrame:
+    terms, linear = explanatory_terms(model), _is_linear(model)
+    steps.check_ready(model)
+    labels, rows, small = [], [], None
+    # Each submodel holds a copy of the design, so only two are kept at a time.
+    for count in range(len(terms) + 1):
+        large = _without(model, terms[count:]) if count < len(terms) else model
+        step = _NO_STEP if small is None else steps.compare(small, large, model, test)
+        if not linear:
+            change = {"df": step.df, "deviance": step.change, "df_resid": large.df_resid}
+            labels.append(terms[count - 1].label if count else "NULL")
+            rows.append(change | _misfit(large) | _outcome(step))
+        elif step.df > 0:
+            squares = {"df": step.df, "sum_sq": step.change, "mean_sq": step.change / step.df}
+            labels.append(terms[count - 1].label)
+            rows.append(squares | _outcome(step))
+        small = large
+    if linear:
+        left = {"df": model.df_resid, "sum_sq": _misfit(model)["rss"], "mean_sq": model.dispersion}
+        labels.append("Residuals")
+        rows.append(left | _outcome(_NO_STEP))
+    return _table(labels, rows)
+
+
+def _droppable(model: Model) -> list[Term]:
+    terms = explanatory_terms(model)
+    return [term for term in terms if not any(term.factors < other.factors for other in terms)]
+
+
+def _dropped(model: Model, test: str) -> pd.DataFrame:
+    terms, linear = _droppable(model), _is_linear(model)
+    steps.check_ready(model)
+    aic = 2 * model.loglik_df - 2 * model.loglik
+    if linear:
+        # R's extractAIC, which leaves out the constants.
+        with np.errstate(divide="ignore"):
+            aic = model.nobs * np.log(_misfit(model)["rss"] / model.nobs) + 2 * model.n_estimated
+
+    def row(submodel: Model, step: Step, change_in_aic: float) -> dict[str, float]:
+        change = {"df": step.df, "sum_sq": step.change} if linear else {"df": step.df}
+        return change | _misfit(submodel) | {"aic": aic + change_in_aic} | _outcome(step)
+
+    rows = [row(model, _NO_STEP, 0.0)]
+    for term in terms:
+        submodel = _without(model, [term])
+        step, ratio = steps.drop(submodel, model, test)
+        rows.append(row(submodel, step, ratio - 2 * step.df))
+    return _table(["<none>", *(term.label for term in terms)], rows)
+
+
+def _wald_terms(fit: Fit, dropping: bool) -> pd.DataFrame:
+    """In sequence, a term gets the statistic of it and all later terms, less that of the later."""
+    model = fit._model
+    warn_if_unconverged(model)
+    terms, rows = _droppable(model) if dropping else explanatory_terms(model), []
+    for j, term in enumerate(terms):
+        later = [] if dropping else terms[j + 1 :]
+        both, rest = (term_restrictions(model, group) for group in ([term, *later], later))
+        statistic = wald_statistic(fit, both) - wald_statistic(fit, rest)
+        step = steps.wald(model, statistic, len(both.estimates) - len(rest.estimates))
+        rows.append({"df": step.df} | _outcome(step))
+    table = _table([term.label for term in terms], rows)
+    return table.reindex(columns=["df", "statistic", "p_value"])
+
+
+def _between(fits: tuple[Fit, ...], largest: Model, test: str) -> pd.DataFrame:
+    found = [_NO_STEP]
+    for pair in pairwise(fits):
+        small, large = sorted(pair, key=lambda fit: fit._model.n_estimated)
+        check_same_data(small._model, large._model)
+        nesting = check_nested(small._model, large._model)
+        if test == "wald":
+            step = steps.wald_between(small._model, large)
+        else:
+            step = steps.compare(small._model, large._model, largest, test, nesting)
+        backwards = small is not pair[0]
+        found.append(step._replace(df=-step.df, change=-step.change) if backwards else step)
+    rows = []
+    for fit, step in zip(fits, found, strict=True):
+        change = {"df": step.df, "sum_sq" if _is_linear(largest) else "deviance": step.change}
+        middle = {"df": step.df} if test == "wald" else _misfit(fit._model) | change
+        rows.append({"df_resid": fit._model.df_resid} | middle | _outcome(step))
+    return _table(list(range(1, len(fits) + 1)), rows)
