@@ -150,7 +150,9 @@ class _Curve:
         crossings = np.flatnonzero(np.diff(etas > target))[:most]
         return [
             float(
-                brentq(lambda x: self.eta(x) - target, *doses[k : k + 2], xtol=1e-300, disp=False)
+                brentq(
+                    lambda x: self.eta(x) - target, doses[k], doses[k + 1], xtol=1e-300, disp=False
+                )
             )
             for k in crossings
         ]

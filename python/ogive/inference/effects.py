@@ -106,7 +106,8 @@ def marginal_effects(
         weights = _read_weights(designs[0], weights)
     else:
         weights = covariates.weights if data is None else np.ones(len(designs[0].X))
-    labels, results = [], []
+    switches = [contrast.name for contrast in contrasts if contrast.kind == "switch"]
+    relative, labels, results = scale.endswith("ex"), [], []
     steep: dict[str, str] = {}
     with Progress("Marginal effects") as progress:
         for group, population in _subgroups(Population(covariates, designs, weights), by):
@@ -114,8 +115,12 @@ def marginal_effects(
                 totals: list[Any] = [None] * len(contrasts)
                 for scene in population.scenes(settings, at_means=at_means):
                     averager = Averager(predictor, scene)
+                    dummies = [name for name in switches if scene.is_observed(name)]
+                    done = averager.switches(dummies) if dummies else {}
                     for i, contrast in enumerate(contrasts):
-                        share = _share(averager, contrast, scale.endswith("ex"), steep)
+                        share = done.get(contrast.name) or _share(
+                            averager, contrast, relative, steep
+                        )
                         totals[i] = share.plus(totals[i])
                     progress.advance()
                 labels.append(group | labelled_as(values, "at", (*_TESTS, *group)))
@@ -143,10 +148,8 @@ def _share(averager: Averager, contrast: Contrast, relative: bool, steep: dict[s
     if end is None:
         derivatives = scene.derivatives(name, in_logarithm=relative)
         if name not in steep and np.isnan(derivatives).any():
-            steep[name] = scene.describe(np.isnan(derivatives).any(axis=1))
+            steep[name] = scene.describe(np.asarray(np.isnan(derivatives).any(axis=1)))
         return averager.slope(name, derivatives)
-    if kind == "switch":
-        return averager.switch(name, start, end)
     if kind == "step":
         end = numeric(scene.inputs(name)[name]) + numeric(end)
     return averager.difference(name, start, end)

@@ -31,7 +31,7 @@ class Dependences:
         for start in range(0, len(used), _ROWS_IN_CHUNK):
             block = X[used[start : start + _ROWS_IN_CHUNK]]
             stacked = np.vstack([triangle, np.c_[block, np.ones(len(block))]])
-            triangle = np.linalg.qr(stacked, mode="r")
+            triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
         # A column of zeros gets a tiny length, so that any gradient in it counts.
         self.lengths = np.maximum(np.linalg.norm(triangle, axis=0), 1e-100)
         triangle = triangle / self.lengths

@@ -6,6 +6,7 @@ whether aliasing leaves the quantity undetermined, and from there it goes to wor
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from ogive.inference.model import Model, Reply
 
 # Balances the truncation and the rounding of a central difference: both are near 1e-10.
 _STEP = 2e-5
+_CELLS_IN_BLOCK = 1 << 16  # so that the temporaries stay in the cache
 
 
 class Total(NamedTuple):
@@ -88,7 +90,7 @@ def _contract(slots: Floats, factors: Floats) -> Floats:
     """The sum over rows of `factors` (row x outcome x predictor) times each slot."""
     if len(slots) == 1:
         return np.asarray(factors.sum(axis=0)[:, :, None] * slots[0])
-    return np.einsum("nok,ns->oks", factors, slots, optimize=slots.shape[1] > 2)
+    return np.asarray(np.tensordot(factors, slots, (0, 0)), dtype=np.float64)
 
 
 class Averager:
@@ -113,10 +115,10 @@ class Averager:
         reply = self.predictor.model.respond(eta, self.predictor.type)
         if not self.predictor.logarithm:
             return reply
-        if (unfit := ~(reply.values > 0).all(axis=1)).any():
+        if not (reply.values > 0).all():
             raise DataError(
                 "A proportional effect needs positive predictions, but they are zero or negative "
-                f"{self.scene.describe(unfit)}. Use elasticity='dyex', or none."
+                "in some rows. Use elasticity='dyex', or none."
             )
         values = reply.values[:, :, None]
         return Reply(np.log(reply.values), reply.slopes / values, reply.shape_slopes / values)
@@ -140,23 +142,27 @@ class Averager:
             bends.append(Reply(self._reply.slopes[:, :, k], slopes, shape_slopes))
         return bends
 
-    def _total(self, reply: Reply, weights: Floats) -> Total:
+    def _total(self, reply: Reply, weights: Floats, rows: slice = slice(None)) -> Total:
         """The sum of a function of the predictors, with the designs as they are in the scene."""
         predictor = self.predictor
         factors = reply.slopes * weights[:, None, None]
         gradient = np.zeros((*factors.shape[1:], len(predictor.coef)))
-        for X, (predictors, columns) in zip(self.scene.matrices, predictor.blocks, strict=True):
-            own = factors[:, :, predictors]
+        for matrix, (predictors, columns) in zip(
+            self.scene.matrices, predictor.blocks, strict=True
+        ):
+            X, own = matrix[rows], factors[:, :, predictors]
             if own[0].size == 1 and X.shape[1]:
                 sums = _core.weighted_products(X, own[:, 0, 0], None, None, predictor.model.threads)
                 gradient[:, predictors, columns] = sums.score
             else:
-                gradient[:, predictors, columns] = np.tensordot(own, X, (0, 0))
+                gradient[:, predictors, columns] = (own.reshape(len(X), -1).T @ X).reshape(
+                    *own.shape[1:], X.shape[1]
+                )
             gradient[:, predictors, columns.stop + 1] = own.sum(axis=0)
         return Total(
-            np.einsum("n,no->o", weights, reply.values),
+            weights @ reply.values,
             gradient,
-            np.einsum("n,nos->os", weights, reply.shape_slopes),
+            np.asarray(np.tensordot(weights, reply.shape_slopes, 1), dtype=np.float64),
         )
 
     def _through(self, name: str, slots: Floats) -> Floats:
@@ -204,9 +210,7 @@ class Averager:
         slots = self.scene.slots(name, value)
         return slots, self._respond(self.eta_at(name, slots))
 
-    def difference(
-        self, name: str, start: Column | None, end: Column, signs: Floats | None = None
-    ) -> Total:
+    def difference(self, name: str, start: Column | None, end: Column) -> Total:
         """The change in the prediction as a variable goes from `start`, or from where it is."""
         if start is None:
             old_slots, old = self._at(name, None)
@@ -220,7 +224,7 @@ class Averager:
                 self._baseline = name, start, *self._at(name, start)
             old_slots, old = self._baseline[2:]
         new_slots, new = self._at(name, end)
-        weights = self.weights if signs is None else self.weights * signs
+        weights = self.weights
         total = self._total(Reply(*(a - b for a, b in zip(new, old, strict=True))), weights)
         spread = weights[:, None, None]
         total.gradient[:, :, self.entries[name].slots] = _contract(
@@ -228,10 +232,41 @@ class Averager:
         ) - _contract(old_slots, old.slopes * spread)
         return total
 
-    def switch(self, name: str, zero: Column | None, one: Column) -> Total:
-        """The change from 0 to 1. Where one of the two is the row itself, only the other is new."""
-        if self.scene.is_observed(name):
-            other = 1 - numeric(self.scene.inputs(name)[name])
-            if np.array_equal(other, other != 0):
-                return self.difference(name, None, other, 2 * other - 1)
-        return self.difference(name, zero, one)
+    def switches(self, names: Sequence[str]) -> dict[str, Total]:
+        """The changes from 0 to 1 of variables that enter linearly, all in one pass.
+
+        One of the two values is the row's own, so only the other needs a new prediction. The result
+        is empty if the scene's rows hold anything else.
+        """
+        slots = [self.entries[name].slots for name in names]
+        coef = np.array([self.predictor.coef[own].sum(axis=0) for own in slots])
+        columns = [numeric(self.scene.inputs(name)[name]) for name in names]
+        step = max(_CELLS_IN_BLOCK // (len(names) * self._reply.slopes[0].size), 64)
+        is_new = self.scene.population.designs[0] is not self.predictor.covariates.designs[0]
+        total, direct = None, np.zeros((len(names), *self._reply.slopes.shape[1:]))
+        for start in range(0, len(self.eta), step):
+            rows = slice(start, start + step)
+            signs = np.array([x[rows] for x in columns])
+            signs *= -2
+            signs += 1
+            if is_new and (np.abs(signs) != 1).any():
+                return {}
+            eta = signs[:, :, None] * coef[:, None]
+            eta += self.eta[rows]
+            reply = self._respond(eta.reshape(-1, eta.shape[2]))
+            new = [part.reshape(*signs.shape, *part.shape[1:]) for part in reply]
+            weights, changes = self.weights[rows], []
+            for after, before in zip(new, self._reply, strict=True):
+                change = after - before[rows]
+                change *= signs.reshape(signs.shape + (1,) * (change.ndim - 2))
+                # Each variable's outcomes stand as further outcomes of one prediction.
+                shape = len(weights), len(names) * change.shape[2], *change.shape[3:]
+                changes.append(change.swapaxes(0, 1).reshape(shape))
+            total = self._total(Reply(*changes), weights, rows).plus(total)
+            direct += np.moveaxis(new[1], 1, -1) @ weights
+        assert total is not None
+        parts = zip(*(np.split(part, len(names)) for part in total), strict=True)
+        totals = dict(zip(names, (Total(*part) for part in parts), strict=True))
+        for name, own, slopes in zip(names, slots, direct, strict=True):
+            totals[name].gradient[:, :, own] += slopes[:, :, None]
+        return totals

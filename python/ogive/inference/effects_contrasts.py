@@ -24,7 +24,10 @@ _MOST_VALUES = 20
 
 
 class Contrast(NamedTuple):
-    """One effect of one variable. A "step" adds `end` to it, and a "switch" goes from 0 to 1."""
+    """One effect of one variable.
+
+    A "step" adds `end` to it. A "switch" is the pair 0 and 1, of a variable that enters linearly.
+    """
 
     name: str
     label: str
@@ -63,7 +66,8 @@ def choose_contrasts(
             contrasts.append(Contrast(name, _SLOPE_LABELS[scale], "slope"))
         else:
             (base, start), *others = _levels(covariates, name)
-            kind: Literal["switch", "pair"] = "switch" if covariates.is_binary(name) else "pair"
+            is_dummy = name in covariates.binary and covariates.entries[name].is_linear
+            kind: Literal["switch", "pair"] = "switch" if is_dummy else "pair"
             contrasts += [Contrast(name, f"{to} - {base}", kind, start, end) for to, end in others]
     if scale.startswith("ey"):
         return [

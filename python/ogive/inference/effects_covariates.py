@@ -5,6 +5,7 @@ The designs are laid side by side as *slots*: each one's columns, then its offse
 
 from __future__ import annotations
 
+import itertools
 import numbers
 import warnings
 from collections.abc import Mapping, Sequence
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ogive._lazy import cached_property
 from ogive._types import Floats, Ints
 from ogive.errors import DataError, DataWarning, FormulaError
 from ogive.formula import Design, Variable, suggest
@@ -20,7 +22,8 @@ from ogive.formula.spelling import spell_level, spell_name
 from ogive.formula.values import Column, Factor, Logical, numbers_of
 from ogive.inference.effects_derivatives import differentiate
 
-_GLANCE = 64  # rows, which are nearly always enough to see that a column is not constant or 0/1
+_GLANCE = 64  # rows, which are nearly always enough to see that a column is not constant
+_BLOCK = 4096  # rows
 _SAMPLE = 2000  # rows from which the scale of a variable and of its terms is taken
 
 
@@ -66,7 +69,6 @@ class Covariates:
                     self.variables[name], self.columns[name] = spec.variables[name], columns[name]
             _check_row_by_row(design)
         self.entries = {name: self._entry(name) for name in self.variables}
-        self._binary: dict[str, bool] = {}
         self._scales: dict[str, tuple[float, Floats]] = {}
 
     def _entry(self, name: str) -> Entry:
@@ -115,20 +117,27 @@ class Covariates:
         x = numeric(self.columns[name])[self.used]
         return bool(x[0] != 0 and (x[:_GLANCE] == x[0]).all() and (x == x[0]).all())
 
-    def is_binary(self, name: str) -> bool:
-        """Whether a variable holds numbers, and they are all 0 or 1."""
-        if name not in self._binary:
-            variable = self.variables[name]
-            found = variable.kind == "numeric" and not variable.only_as_factor
-            if found:
-                x = numeric(self.columns[name])[self.used]
-                found = all(np.array_equal(part, part != 0) for part in (x[:_GLANCE], x))
-            self._binary[name] = found
-        return self._binary[name]
+    @cached_property
+    def binary(self) -> set[str]:
+        """The numeric variables that hold only 0 and 1."""
+        candidates = {
+            name: numbers_of(column)
+            for name, column in self.columns.items()
+            if isinstance(column, np.ndarray) and not self.variables[name].only_as_factor
+        }
+        # By blocks of rows, so that the columns of a row-major array are read from the cache.
+        for start in range(0, len(self.weights), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            block = np.array([x[rows] for x in candidates.values()], ndmin=2)
+            if not block.size:
+                break
+            other = ((block != 0) & (block != 1) & (self.weights[rows] > 0)).any(axis=1)
+            candidates = dict(itertools.compress(candidates.items(), ~other))
+        return set(candidates)
 
     def is_continuous(self, name: str) -> bool:
         variable = self.variables[name]
-        return variable.kind == "numeric" and not (variable.only_as_factor or self.is_binary(name))
+        return variable.kind == "numeric" and not (variable.only_as_factor or name in self.binary)
 
     def setting(self, name: str, value: Any, argument: str) -> Column:
         """A value that the user gives a variable, as a column of one row."""

@@ -144,7 +144,7 @@ class Population:
         if names not in self._cells:
             factors = [as_factor(self.columns[name][self.rows]) for name in names]
             codes = crossed(factors, "", first_fastest=False).codes
-            shares = np.bincount(codes, self.weights)
+            shares = np.asarray(np.bincount(codes, self.weights), dtype=np.float64)
             rows = np.empty(len(shares), dtype=np.intp)
             rows[codes] = np.arange(len(codes)) if self.positions is None else self.positions
             self._cells[names] = rows, shares
@@ -194,7 +194,7 @@ class Scene(ABC):
         columns = self.inputs(name) | ({} if value is None else {name: value})
         values = self._summarise(name, self.covariates.evaluate(name, columns, quiet=probing))
         if not (probing or self.covariates.entries[name].is_linear) and np.isnan(values).any():
-            undefined = np.isnan(values).any(axis=1)
+            undefined = np.asarray(np.isnan(values).any(axis=1))
             where = "" if undefined.all() else f" {self.describe(undefined)}"
             raise DataError(
                 f"The terms in {quote(name)} are undefined or infinite{where} at the values asked "

@@ -42,17 +42,7 @@ def rate_ratios(fit: Fit, level: float = 0.95, method: str | None = None) -> pd.
     Under a log link that is the mean: an incidence rate for counts, and a risk for a binary
     response. Under the complementary log-log link it is the hazard of the event.
 
-    Parameters
-    ----------
-    level : float
-    method : {"profile", "wald"}, optional
-        As for ``fit.confint``, whose ends are exponentiated.
-
-    Returns
-    -------
-    DataFrame
-        A row for each coefficient, with the columns estimate, lower and upper. The intercept's row
-        is the baseline rate.
+    The arguments and the table are those of `odds_ratios`; the intercept's row is the base rate.
     """
     model = model_of(fit)
     if not _has_rates(model):
