@@ -1,14 +1,41 @@
-"""Numbers and tables as plain text and as HTML. Users' text is escaped here and nowhere else."""
+"""Numbers and tables as text. Users' text is escaped for HTML, Markdown and LaTeX here alone."""
 
 from __future__ import annotations
 
 import html
 import math
+import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
 STAR_LEGEND = "Signif. codes: 0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
+
+_LATEX = str.maketrans(
+    {c: f"\\{c}" for c in "#$%&_{}"}
+    # At the start of a row these would be read as arguments of the line break before it.
+    | {c: f"{{{c}}}" for c in "[]*"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "|": r"\textbar{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "`": r"\textasciigrave{}",
+        '"': r"{\ttfamily\char34}",
+        "\N{LESS-THAN OR EQUAL TO}": r"$\le$",
+        "\N{GREATER-THAN OR EQUAL TO}": r"$\ge$",
+    }
+)
+
+
+def count(value: float) -> str:
+    """A count, which weights can make fractional."""
+    return (
+        f"{value:,.0f}" if abs(value - round(value)) < 1e-6 < value or not value else number(value)
+    )
 
 
 def number(value: float, digits: int = 5) -> str:
@@ -47,6 +74,12 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
+def display_width(text: str) -> int:
+    """The columns that text takes in a terminal: two for a CJK character, none for an accent."""
+    marks = sum(map(bool, map(unicodedata.combining, text)))
+    return len(text) - marks + sum(unicodedata.east_asian_width(c) in "WF" for c in text)
+
+
 class Grid(NamedTuple):
     """A table of text. Its first column, and any without a heading, align to the left."""
 
@@ -83,3 +116,14 @@ class Grid(NamedTuple):
 def escape_html(text: str) -> str:
     """Text that a browser shows as it is. Notebooks would take dollar signs for mathematics."""
     return html.escape(text).replace("$", "<span>$</span>")
+
+
+def escape_markdown(text: str) -> str:
+    """Text that stays as it is, and in its cell of a table."""
+    text = html.escape(printable(text), quote=False)
+    return re.sub(r"[\\`*_\[\]|~^$#@]", r"\\\g<0>", text)
+
+
+def escape_latex(text: str) -> str:
+    """Text that LaTeX sets as it is, in any font encoding and without joining dashes."""
+    return re.sub(r"([-',])(?=\1)", r"\1{}", printable(text).translate(_LATEX))

@@ -1,0 +1,116 @@
+"""Named fits and the estimates chosen from them, as tables and plots take them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ogive._arguments import one_of
+from ogive.inference import choices, wald
+from ogive.inference.model import Fit
+from ogive.links import ParametricLink
+
+Names = str | Iterable[str] | None
+
+
+class Key(NamedTuple):
+    """A parameter. A link's alpha is not the coefficient of a column named alpha."""
+
+    name: str
+    of_link: bool
+
+
+class Estimate(NamedTuple):
+    """One parameter of one fit, under that fit's covariance."""
+
+    estimate: float
+    se: float = np.nan
+    statistic: float = np.nan
+    p_value: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+    #: Why it has no standard error: "aliased", "fixed" or "on bound".
+    remark: str = ""
+
+
+def named(items: Any, names: Names) -> tuple[list[Any], list[str] | None]:
+    """One item, several, or a mapping from their names; and the names, if any were given."""
+    items = getattr(items, "fits", items)
+    if isinstance(items, Mapping):
+        items, names = list(items.values()), list(items) if names is None else names
+    several = isinstance(items, Iterable) and not isinstance(items, str)
+    listed = list(items) if several else [items]
+    if not listed:
+        raise ValueError("There is nothing to show: the list is empty.")
+    if names is None:
+        return listed, None
+    given = _listed(names)
+    if len(given) != len(listed):
+        raise ValueError(f"names has {len(given)} entries, but must have {len(listed)}: one each.")
+    return listed, given
+
+
+def _listed(names: Names) -> list[str]:
+    return [] if names is None else [names] if isinstance(names, str) else list(map(str, names))
+
+
+def estimates(fit: Fit, level: float) -> dict[Key, Estimate]:
+    """The coefficients and the link's parameters, with Wald tests and intervals."""
+    model = fit._model
+    names, values, n_coef, active, _ = model.parameters
+    errors = wald.standard_errors(fit)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        statistics = values / errors
+    # Zero is no natural null for a link parameter.
+    statistics[n_coef:] = np.nan
+    p_values = wald.two_sided_p(statistics, model.test_df)
+    ends = choices.confidence_intervals(fit, level, "wald", range(len(names)))
+    figures = np.column_stack([values, errors, statistics, p_values, ends]).tolist()
+    found = {}
+    for j, name in enumerate(names):
+        estimate = Estimate(*figures[j])
+        if np.isnan(values[j]):
+            estimate = Estimate(np.nan, remark="aliased")
+        elif j >= n_coef and not (active[j] and estimate.se):
+            estimate = Estimate(values[j], remark="fixed" if active[j] else "on bound")
+        found[Key(name if j < n_coef else name.removesuffix(" (link)"), j >= n_coef)] = estimate
+    if isinstance(model.link, ParametricLink):
+        for name, value in model.link.params.items():
+            found.setdefault(Key(name, True), Estimate(value or 0.0, remark="fixed"))
+    return found
+
+
+def choose(
+    fits: Sequence[Fit],
+    columns: Sequence[Mapping[Key, Estimate]],
+    keep: Names,
+    drop: Names,
+    order: Names,
+    rename: Mapping[str, str] | None,
+) -> dict[Key, str]:
+    """The parameters to show, in order, with their labels. A term stands for its columns."""
+    keys = sorted(
+        dict.fromkeys(key for column in columns for key in column), key=lambda k: k.of_link
+    )
+    meanings: dict[str, list[Key]] = {}
+    for key in keys:
+        meanings.setdefault(key.name, []).append(key)
+    labels = {old: str(new) for old, new in (rename or {}).items()}
+    for old in labels:
+        one_of(old, meanings, "rename")
+    for design in (fit._model.design for fit in fits):
+        for term in design.spec.terms:
+            members = (Key(design.names[j], False) for j in term.columns)
+            meanings.setdefault(term.label, []).extend(key for key in members if key in keys)
+
+    def meant(names: Names, argument: str) -> list[Key]:
+        return [
+            key for name in _listed(names) for key in meanings[one_of(name, meanings, argument)]
+        ]
+
+    shown = keys if keep is None else meant(keep, "keep")
+    dropped = set(meant(drop, "drop"))
+    first = [key for key in meant(order, "order") if key in shown]
+    return {key: labels.get(key.name, key.name) for key in first + shown if key not in dropped}
