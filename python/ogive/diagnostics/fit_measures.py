@@ -1,0 +1,185 @@
+"""Likelihoods, pseudo-R-squared and proper scores, in sample or on new rows."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ogive._types import Floats
+from ogive.diagnostics.fit_measures_rows import Rows, categories, is_categorical, read_rows
+from ogive.errors import ConvergenceWarning, warn
+from ogive.families.base import Means
+from ogive.inference.glm_view import GlmView, as_glm
+from ogive.inference.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ORDER = (
+    *("n", "loglik", "null_loglik", "aic", "bic"),
+    *("mcfadden", "mcfadden_adjusted", "cox_snell", "cragg_uhler"),
+    *("brier", "log_loss", "rmse", "mae"),
+)
+
+
+def fit_measures(
+    fit: Any,
+    newdata: Any = None,
+    *,
+    X: Any = None,
+    y: Any = None,
+    weights: Any = None,
+    offset: Any = None,
+) -> pd.Series[float]:
+    """How well a model fits its own rows, or predicts new ones.
+
+    The null model has an intercept (or thresholds) and any offset, under the link as it was
+    fitted. It is estimated on the fit's rows, so on new rows a pseudo-R-squared can be negative.
+    Binomial rows count as their single trials, so grouping the data changes no pseudo-R-squared
+    or score.
+
+    Parameters
+    ----------
+    fit : a fit
+    newdata : frame or dict, optional
+        New rows, with their response. Those with a missing value are left out.
+    X, y : arrays, optional
+        The new rows, for a model that was fitted to arrays.
+    weights, offset : str, array or number, optional
+        Of the new rows. Each is required if the fit had it (an offset: as an array).
+
+    Returns
+    -------
+    Series
+        Those that apply of: n (the total weight or trials); loglik, null_loglik, aic and bic;
+        mcfadden, mcfadden_adjusted, cox_snell and cragg_uhler (also known as Nagelkerke's); brier
+        and log_loss, a trial; rmse and mae, for a numeric response. A continuous response has
+        only cox_snell of the four, since the others would depend on its units.
+    """
+    import pandas as pd
+
+    rows = read_rows(fit, "fit_measures", newdata, X, y, weights, offset)
+    model, glm = rows.model, as_glm(rows.model)
+    if is_categorical(model):
+        found = _of_categories(rows)
+    elif glm is not None:
+        found = _of_numbers(rows, glm)
+    elif rows.is_new:
+        raise ValueError("This model does not predict single rows, so it cannot score new ones.")
+    else:
+        found = {"n": model.nobs, "null_loglik": _without_covariates(model).loglik}
+        found |= _pseudo_r_squared(model.loglik, found["null_loglik"], model.nobs)
+    if not rows.is_new and not math.isnan(model.loglik):
+        found |= {"loglik": model.loglik, "aic": fit.aic, "bic": fit.bic}
+        if "mcfadden" in found:
+            n_parameters = fit.aic / 2 + model.loglik
+            found["mcfadden_adjusted"] = found["mcfadden"] + n_parameters / found["baseline"]
+    return pd.Series({name: found[name] for name in _ORDER if name in found}, dtype=float)
+
+
+def _cox_snell(loglik: float, null: float, n: float) -> float:
+    with np.errstate(over="ignore"):
+        return -float(np.expm1(2 * (null - loglik) / n))
+
+
+def _pseudo_r_squared(loglik: float, null: float, n: float) -> dict[str, float]:
+    baseline, cox_snell = null or math.nan, _cox_snell(loglik, null, n)
+    return {
+        "baseline": baseline,
+        "mcfadden": 1 - loglik / baseline,
+        "cox_snell": cox_snell,
+        "cragg_uhler": cox_snell / -math.expm1(2 * baseline / n),
+    }
+
+
+def _of_categories(rows: Rows) -> dict[str, float]:
+    model, glm = rows.model, as_glm(rows.model)
+    seen = categories(rows, "fit_measures")
+    n, loglik, p = float(rows.weights.sum()), seen.loglik, seen.probabilities
+    # With two outcomes the convention counts the error of one; with more, of all.
+    scored = slice(1, None) if len(seen.names) == 2 else slice(None)
+    others = rows.weights[:, None] - seen.counts
+    squares = (seen.counts * (1 - p) ** 2 + others * p**2)[:, scored]
+    found = {"n": n, "brier": float(squares.sum()) / n, "log_loss": -loglik / n}
+    if math.isnan(model.loglik):
+        return found
+    if glm is not None:
+        intercept, own_null = _glm_null(model, glm)
+        null = categories(rows, "fit_measures", _null_eta(rows, intercept)[:, None]).loglik
+    else:
+        null = own_null = _categorical_null(rows, seen.counts)
+    found |= {"loglik": loglik, "null_loglik": null if rows.is_new else own_null}
+    return found | _pseudo_r_squared(loglik, null, n)
+
+
+def _of_numbers(rows: Rows, glm: GlmView) -> dict[str, float]:
+    model, family, weights = rows.model, glm.family, rows.weights
+    mean = model.link.cdf(rows.predictors(model)[:, 0])
+    errors = np.abs(rows.y - mean)
+    # Gaussian weights are precisions; R's other likelihoods count them as copies of a row.
+    n = float(len(weights) if family._kernel == "gaussian" else weights.sum())
+    found = {
+        "n": n,
+        "rmse": math.sqrt(np.average(errors**2, weights=weights)),
+        "mae": float(np.average(errors, weights=weights)),
+    }
+    if not family.has_likelihood or (family.estimates_dispersion and rows.is_new):
+        return found
+    loglik, (intercept, null) = model.loglik, _glm_null(model, glm)
+    if family.estimates_dispersion:
+        return found | {"null_loglik": null, "cox_snell": _cox_snell(loglik, null, n)}
+    if rows.is_new:
+        laws = (
+            family._law(means, glm.problem.outcome, 1.0)[0]
+            for means in (mean, model.link.cdf(_null_eta(rows, intercept)))
+        )
+        loglik, null = (float(weights @ law.logpmf(rows.y)) for law in laws)
+    found |= {"loglik": loglik, "null_loglik": null, "log_loss": -loglik / n}
+    return found | _pseudo_r_squared(loglik, null, n)
+
+
+def _glm_null(model: Model, glm: GlmView) -> tuple[float, float]:
+    """The null model's intercept and log-likelihood. An estimated shape is held where it is."""
+    link, offset, outcome = model.link, model.design.offset, glm.problem.outcome
+    null: Any = glm.problem._replace(X=np.ones((len(outcome.y), 1)), link=link)
+    intercept = float(link.quantile(outcome.mean))
+    if offset is not None:
+        solution = null._replace(max_iter=max(null.max_iter, 100)).solve()
+        _check_null(solution.maximum.status == "converged")
+        basis = solution.objective.basis
+        intercept = float(solution.maximum.coef[0] * (1 if basis is None else basis[0, 0]))
+    terms = null.likelihood().row_terms(np.array([intercept]), link._shape)[0]
+    eta = null.X[:, 0] * intercept + (0 if offset is None else offset)
+    return intercept, glm.family._loglik(outcome, terms, Means(link, eta, model.threads))
+
+
+def _null_eta(rows: Rows, intercept: float) -> Floats:
+    offset = rows.designs[0][1]
+    return np.full(len(rows.y), intercept) if offset is None else intercept + offset[rows.used]
+
+
+def _categorical_null(rows: Rows, counts: Floats) -> float:
+    """Without an offset, the null model of any link predicts the shares that were observed."""
+    from scipy.special import xlogy
+
+    model: Any = rows.model
+    if model.design.offset is not None:
+        null = _without_covariates(model)
+        return categories(rows._replace(model=null), "fit_measures").loglik
+    codes = model.code_outcomes(model.design.response.values)
+    totals = np.bincount(codes, model.prior_weights, len(model.outcomes))
+    return float(xlogy(counts.sum(axis=0), totals / totals.sum()).sum())
+
+
+def _without_covariates(model: Model) -> Model:
+    null = model.refitted(without=np.flatnonzero(np.ptp(model.design.X, axis=0)).tolist())
+    _check_null(null.convergence.converged)
+    return null
+
+
+def _check_null(converged: bool) -> None:
+    if not converged:
+        message = "The null model did not converge, so each pseudo-R-squared may be too high."
+        warn(message, ConvergenceWarning)
