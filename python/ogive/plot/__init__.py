@@ -1,0 +1,22 @@
+"""Figures, drawn with matplotlib. Each function takes ``ax=`` and returns what it drew on."""
+
+from ogive.plot._estimates import coefficients, dose_response, effect
+from ogive.plot._influence import covratio, dfbetas, influence
+from ogive.plot._links import link_densities, probabilities, profile
+from ogive.plot._predictions import calibration, roc
+from ogive.plot._residuals import diagnostics
+
+__all__ = [
+    "calibration",
+    "coefficients",
+    "covratio",
+    "dfbetas",
+    "diagnostics",
+    "dose_response",
+    "effect",
+    "influence",
+    "link_densities",
+    "probabilities",
+    "profile",
+    "roc",
+]

@@ -1,0 +1,121 @@
+"""Axes, colours and text, as every figure has them. Nothing here changes rcParams."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ogive.inference.significance import model_of
+from ogive.report.layout import printable
+from ogive.report.table_estimates import Names, named
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, RED = COLOURS[:2]
+INK = "#333333"
+GUIDE: dict[str, Any] = {
+    "color": "#8C8C8C",
+    "linewidth": 0.8,
+    "linestyle": (0, (4, 3)),
+    "zorder": 1,
+}
+_DASHES = ("-", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
+_MARKERS = "osD^v<>P"
+
+
+def panels(ax: Any, count: int, size: tuple[float, float], *, columns: int = 3) -> list[Axes]:
+    """The user's axes, or a new figure with `count` of them, each of `size` inches."""
+    try:
+        from matplotlib.axes import Axes
+    except ImportError as error:
+        raise ImportError('Plots need matplotlib: pip install "ogive[plot]"') from error
+    if ax is not None:
+        given = list(np.ravel(np.array(ax, dtype=object)))
+        if len(given) != count or not all(isinstance(one, Axes) for one in given):
+            raise TypeError(f"ax must be {count} matplotlib Axes, not {ax!r:.80}.")
+        return given
+    import matplotlib.pyplot as plt
+
+    rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
+    figure = plt.figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    return [figure.add_subplot(rows, columns, j + 1) for j in range(count)]
+
+
+def panel(ax: Axes | None, size: tuple[float, float] = (5.6, 4.0)) -> Axes:
+    """The user's axes, or those of a new figure."""
+    return panels(ax, 1, size)[0]
+
+
+def plain(text: object) -> str:
+    """Text that matplotlib takes neither for mathematics nor for a label to hide."""
+    escaped = printable(str(text)).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def finish(ax: Axes, x: str, y: str, title: str = "") -> Axes:
+    """Label the axes, and take away the frame's top and right."""
+    from matplotlib.ticker import AutoLocator, ScalarFormatter
+
+    if type(ax.xaxis.get_major_locator()) is AutoLocator:
+        # Its default lets long labels run into one another on a narrow panel.
+        ax.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
+        if isinstance(formatter := ax.xaxis.get_major_formatter(), ScalarFormatter):
+            formatter.set_powerlimits((-4, 6))
+    ax.set(xlabel=plain(x), ylabel=plain(y))
+    if title:
+        ax.set_title(plain(title), loc="left", fontsize="medium", fontweight="bold")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def legend(ax: Axes, title: str | None = None, *, above: int = 0, **options: Any) -> None:
+    """A legend, if anything has a label; in `above` columns over the axes, clear of the data."""
+    if above:
+        options = {
+            "loc": "lower left",
+            "bbox_to_anchor": (0, 1),
+            "ncols": above,
+            "borderaxespad": 0.2,
+            "columnspacing": 1.2,
+            "handletextpad": 0.4,
+        }
+    count = len(ax.get_legend_handles_labels()[0])
+    if count > 6 and not above:
+        options = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    if count:
+        heading = None if title is None else plain(title)
+        ax.legend(title=heading, frameon=False, fontsize="small", title_fontsize="small", **options)
+
+
+def stroke(index: int) -> dict[str, Any]:
+    """A line that differs from its neighbours in print, too."""
+    dashes = _DASHES[index % len(_DASHES)]
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes, "linewidth": 1.7}
+
+
+def marker(index: int) -> dict[str, Any]:
+    """A marker that differs from its neighbours in print, too."""
+    shape = _MARKERS[index % len(_MARKERS)]
+    return {"color": COLOURS[index % len(COLOURS)], "marker": shape, "markersize": 4.5}
+
+
+def default_names(fits: Sequence[Any]) -> list[str]:
+    """The fits' links if those tell them apart, or else their numbers."""
+    links = [fit.link.name if hasattr(fit, "link") else "" for fit in fits]
+    distinct = all(links) and len(set(links)) == len(links)
+    return links if distinct else [f"({j})" for j in range(1, len(fits) + 1)]
+
+
+def named_fits(fits: Any, names: Names, tool: str) -> tuple[list[Any], list[str]]:
+    """One or more fits, each with a name."""
+    listed, given = named(fits, names)
+    for fit in listed:
+        model_of(fit, tool)
+    return listed, given or default_names(listed)
