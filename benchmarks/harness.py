@@ -50,7 +50,8 @@ class Peer:
     """`prepare(layout, tolerance)` does, untimed, whatever precedes the call.
 
     A peer that is not `tuned` runs at its defaults, and counts whatever its accuracy. One that is
-    not `ranked` is timed for reference only.
+    not `ranked` is timed for reference only. One that is not `searched`, being slow and
+    unable to reach the accuracy, is timed once at a middling tolerance.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Peer:
     layouts: Sequence[str] = ("",)
     tuned: bool = True
     ranked: bool = True
+    searched: bool = True
 
 
 @dataclass(frozen=True)
@@ -156,8 +158,8 @@ def tune(peer: Peer, optimum: np.ndarray, to_beat: float) -> list[Entry]:
     while low < high:
         middle = (low + high) // 2
         trial = entry(peer.layouts[0], TOLERANCES[middle]).measure(optimum)
-        if not errors and trial.seconds > max(HOPELESS * to_beat, 1.0):
-            trial.settings += "; far behind, so timed once"
+        if not peer.searched or (not errors and trial.seconds > max(HOPELESS * to_beat, 1.0)):
+            trial.settings += "; timed once"
             trial.retired = True
             return [trial]
         errors[middle], trials[middle] = trial.error, trial

@@ -17,7 +17,7 @@ DISTRIBUTIONS = [
     og.links.Gosset(6),
 ]
 OTHERS = ["log", "identity", "inverse", "inverse_squared", "sqrt"]
-FAMILIES = list(og.families._BY_NAME)
+FAMILIES = [name for name in og.families._BY_NAME if name != "negative_binomial"]
 
 
 def simulated(family, link, seed, n=300):

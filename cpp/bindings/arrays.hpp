@@ -6,7 +6,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "passes/blocks.hpp"
+#include "passes/row_objective.hpp"
 
 namespace ogive::bindings {
 
@@ -57,6 +57,13 @@ std::shared_ptr<Held> keep_alive(Held object) {
           }};
 }
 
+inline RowData row_data(const Rows& rows, const Array& y, const std::optional<Array>& weights,
+                        const std::optional<Array>& offset, const py::object& designs) {
+  const Index count = rows.x.rows;
+  return {column_of(y, count), column_of(weights, count, 1), column_of(offset, count, 0),
+          keep_alive(std::tuple(designs, y, weights, offset))};
+}
+
 // Fills a new array of `count` doubles with the GIL released.
 template <class Fill>
 py::array_t<double> filled(Index count, Fill fill) {
@@ -72,6 +79,7 @@ py::array_t<double> filled(Index count, Fill fill) {
 void bind_links(py::module_& module);
 void bind_solvers(py::module_& module);
 void bind_glm(py::module_& module);
+void bind_categories(py::module_& module);
 void bind_products(py::module_& module);
 
 }  // namespace ogive::bindings

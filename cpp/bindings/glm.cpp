@@ -11,12 +11,12 @@ std::shared_ptr<GlmLikelihood> make_likelihood(const Array& x, const Array& y,
                                                const std::optional<Array>& weights,
                                                const std::optional<Array>& offset,
                                                const std::string& family, const Link& link,
-                                               double fallback_mean, int threads) {
+                                               double fallback_mean, int threads,
+                                               double parameter) {
   const Rows rows = rows_of(x, threads);
-  const Index count = rows.x.rows;
-  GlmData data{column_of(y, count), column_of(weights, count, 1), column_of(offset, count, 0),
-               fallback_mean, keep_alive(std::tuple(x, y, weights, offset))};
-  return std::make_shared<GlmLikelihood>(rows, std::move(data), family, link);
+  return std::make_shared<GlmLikelihood>(rows, row_data(rows, y, weights, offset, x),
+                                         Family{&find_family(family), parameter, fallback_mean},
+                                         link);
 }
 
 py::array_t<double> row_terms(const GlmLikelihood& model, const Vector& coef, const Vector& shape,
@@ -44,7 +44,7 @@ py::tuple response_summary(const Array& y, const std::optional<Array>& weights,
 void bind_glm(py::module_& module) {
   py::class_<GlmLikelihood, RowObjective, std::shared_ptr<GlmLikelihood>>(module, "GlmLikelihood")
       .def(py::init(&make_likelihood), "x"_a, "y"_a, "weights"_a, "offset"_a, "family"_a, "link"_a,
-           "fallback_mean"_a, "threads"_a)
+           "fallback_mean"_a, "threads"_a, "parameter"_a = 0.0)
       .def("row_terms", row_terms, "coef"_a, "shape"_a, "observed"_a = false);
   module.def("summarize_response", response_summary, "y"_a, "weights"_a, "as_proportion"_a);
 }

@@ -22,6 +22,7 @@ PYBIND11_MODULE(_core, module) {
   bind_links(module);
   bind_solvers(module);
   bind_glm(module);
+  bind_categories(module);
   bind_products(module);
 }
 

@@ -6,13 +6,16 @@
 namespace ogive::OGIVE_ISA {
 
 template <class Family>
-double evaluate_family(const LinkColumns& link_columns, const double* y, const double* prior_weight,
-                       int rows, bool observed, const RowColumns& row_columns) {
+double evaluate_family(double parameter, const LinkColumns& link_columns, const double* y,
+                       const double* prior_weight, int rows, bool observed,
+                       const RowColumns& row_columns) {
   const LinkColumns link = link_columns;
   const RowColumns out = row_columns;
+  Family family{};
+  if constexpr (sizeof(Family) == sizeof(double)) family = {parameter};
   V total(0.0);
   for (int i = 0; i < rows; i += kWidth) {
-    const Row row = Family::at(link, i, load(y + i));
+    const Row row = family.at(link, i, load(y + i));
     const V w = load(prior_weight + i);
     // A row without weight drops out even where its terms are not finite.
     const auto weigh = [w](V term) { return select(w > V(0.0), w * term, V(0.0)); };

@@ -1,6 +1,7 @@
 // The one file compiled for each instruction set. It exports data alone, initialised at compile
 // time, so none of its instructions runs before the dispatcher has chosen it.
 #include "kernels/algebra.hpp"
+#include "kernels/category_kernels.hpp"
 #include "kernels/family_kernels.hpp"
 #include "kernels/link_kernels.hpp"
 
@@ -27,6 +28,8 @@ constinit const Kernels table = {
     .cross = cross,
     .gram = gram,
     .shape_sums = shape_sums,
+    .interval = interval,
+    .softmax = softmax,
     .links = kLinks,
     .link_count = sizeof(kLinks) / sizeof(LinkKernel),
     .families = kFamilies,

@@ -2,7 +2,8 @@
 //
 // A family is one file, families/NAME.hpp, which defines the struct family::NAME with
 //   kReads, the link's columns that it needs, and kCanonicalLink;
-//   static Row at(const LinkColumns& link, int row, V y);
+//   one data member, a double, if it has a parameter;
+//   Row at(const LinkColumns& link, int row, V y);
 //   static V start_mean(V y, V prior_weight), a mean near y at which to take the first step.
 #pragma once
 

@@ -77,9 +77,16 @@ struct FamilyKernel {
   const char* canonical_link;
   LinkOutputs reads;
   // Returns the block's log-likelihood, which is not finite if a mean is out of range.
-  double (*evaluate)(const LinkColumns& link, const double* y, const double* prior_weight, int rows,
-                     bool observed, const RowColumns& out);
+  double (*evaluate)(double parameter, const LinkColumns& link, const double* y,
+                     const double* prior_weight, int rows, bool observed, const RowColumns& out);
   void (*start_mean)(const double* y, const double* prior_weight, int rows, double* mean);
+};
+
+// An interval of a distribution: its probability P, and the density at each end over P.
+struct IntervalColumns {
+  double* log_probability;
+  double* upper_rate;
+  double* lower_rate;
 };
 
 struct ShapeSums {
@@ -108,6 +115,12 @@ struct Kernels {
   // each shape parameter.
   void (*shape_sums)(const LinkColumns& link, const RowColumns& terms, int rows, int shapes,
                      bool observed, double* const* mixed_weight, ShapeSums& sums);
+  // From a link at the two ends of each row's category. Categories 0 and `last` have only one.
+  void (*interval)(const LinkColumns& upper, const LinkColumns& lower, const double* category,
+                   double last, int rows, const IntervalColumns& out);
+  // Turns the log odds of categories 1, 2, ... against category 0 into their probabilities, and
+  // writes the log-probability of each row's own category.
+  void (*softmax)(const Panel& predictors, const double* category, double* log_probability);
 
   const LinkKernel* links;
   int link_count;

@@ -41,8 +41,8 @@ class Rows::Reader {
  public:
   explicit Reader(const Rows& rows)
       : rows_(rows),
-        scratch_(rows.block_rows, rows.x.columns + (rows.basis ? rows.columns() : 0) + kLanes),
-        raw_(scratch_.take(rows.x.columns)),
+        scratch_(rows.block_rows, rows.raw_columns() + (rows.basis ? rows.columns() : 0) + kLanes),
+        raw_(scratch_.take(rows.raw_columns())),
         spare_(scratch_.take(kLanes)),
         transformed_(scratch_.take(rows.basis ? rows.columns() : 0)) {}
 
@@ -61,8 +61,13 @@ class Rows::Reader {
       block.spare = spare_;
       block.panel = {raw_, scratch_.stride(),
                      static_cast<int>(ceiling_of(block.count, kLanes) * kLanes),
-                     static_cast<int>(x.columns)};
-      kernels().pack(x, block.first, block.count, block.panel);
+                     static_cast<int>(rows_.raw_columns())};
+      Panel part = block.panel;
+      for (const Strided* source : {&rows_.prefix, &x}) {
+        part.columns = static_cast<int>(source->columns);
+        if (part.columns > 0) kernels().pack(*source, block.first, block.count, part);
+        part.data += part.columns * part.stride;
+      }
       if (rows_.basis) {
         const Panel raw = block.panel;
         block.panel.data = transformed_;
@@ -83,6 +88,13 @@ class Rows::Reader {
   Scratch scratch_;
   double *raw_, *spare_, *transformed_;
 };
+
+Index Rows::prefix_columns() const {
+  if (!basis) return prefix.columns;
+  Index count = 0;
+  while (count < basis->cols() && basis->col(count).tail(x.columns).cwiseAbs().sum() == 0) ++count;
+  return count;
+}
 
 Index Rows::blocks() const { return ceiling_of(x.rows, thinning * block_rows); }
 
@@ -119,16 +131,16 @@ void Rows::visit(double row_cost, const std::function<Visitor()>& make_visitor) 
   });
 }
 
-Sums Rows::sum(const Sums& zero, double row_cost, const std::function<Adder()>& make_adder) const {
-  const Index size = blocks_in_chunk(row_cost);
+Sums sum_in_order(const Sums& zero, Index chunks, int threads,
+                  const std::function<ChunkAdder()>& make_adder) {
   Sums total = zero;
   std::map<Index, Sums> waiting;  // finished chunks whose turn has not come
   Index added = 0;
   std::mutex lock;
-  run_tasks(ceiling_of(blocks(), size), threads_for(row_cost), [&]() -> Worker {
-    return [&, reader = std::make_shared<Reader>(*this), adder = make_adder()](Index chunk) {
+  run_tasks(chunks, threads, [&]() -> Worker {
+    return [&, adder = make_adder()](Index chunk) {
       Sums part = zero;
-      reader->read_chunk(chunk, size, [&](const Block& block) { adder(block, part); });
+      adder(chunk, part);
       const std::lock_guard guard(lock);
       waiting.emplace(chunk, std::move(part));
       for (auto next = waiting.begin(); next != waiting.end() && next->first == added; ++added) {
@@ -139,6 +151,18 @@ Sums Rows::sum(const Sums& zero, double row_cost, const std::function<Adder()>& 
       }
     };
   });
+  return total;
+}
+
+Sums Rows::sum(const Sums& zero, double row_cost, const std::function<Adder()>& make_adder) const {
+  const Index size = blocks_in_chunk(row_cost);
+  Sums total =
+      sum_in_order(zero, ceiling_of(blocks(), size), threads_for(row_cost), [&]() -> ChunkAdder {
+        return [size, reader = std::make_shared<Reader>(*this), adder = make_adder()](Index chunk,
+                                                                                      Sums& part) {
+          reader->read_chunk(chunk, size, [&](const Block& block) { adder(block, part); });
+        };
+      });
   for (Index j = 0; j < total.information.cols(); ++j) {
     for (Index i = 0; i < j; ++i) total.information(i, j) = total.information(j, i);
   }

@@ -52,21 +52,31 @@ struct Block {
   }
   // out += X'v
   void cross(const double* v, double* out) const { kernels().cross(panel, v, out); }
-  // The lower triangle of out, from row and column `at`, += X'WX.
-  void gram(const double* weight, Matrix& out, Index at = 0) const {
-    kernels().gram(panel, weight, spare, out.data() + at * (out.rows() + 1), out.rows(), upcoming);
+  // The lower triangle of the block of out that starts at (row, column) += X'WX.
+  void gram(const double* weight, Matrix& out, Index row = 0, Index column = 0) const {
+    kernels().gram(panel, weight, spare, out.data() + column * out.rows() + row, out.rows(),
+                   upcoming);
   }
 };
+
+// Adds up what each chunk adds to `zero`, on threads but in order, so that their number changes no
+// digit. `make_adder` is called once on each thread.
+using ChunkAdder = std::function<void(Index chunk, Sums&)>;
+Sums sum_in_order(const Sums& zero, Index chunks, int threads,
+                  const std::function<ChunkAdder()>& make_adder);
 
 class Rows {
  public:
   Strided x{};
+  Strided prefix{};  // columns that stand before those of x, such as an intercept
   std::shared_ptr<const Matrix> basis;  // if present, blocks hold X * basis
   int threads = 1;
   int block_rows = 256;
   Index thinning = 1;  // read one block in this many
 
-  Index columns() const { return basis ? basis->cols() : x.columns; }
+  Index columns() const { return basis ? basis->cols() : raw_columns(); }
+  Index raw_columns() const { return prefix.columns + x.columns; }
+  Index prefix_columns() const;  // how many of the columns are made from the prefix alone
   Index count() const;
 
   // Visits every block. `make_visitor` is called once on each thread. `row_cost` is a guess, in
@@ -75,8 +85,7 @@ class Rows {
   void visit(double row_cost, const std::function<Visitor()>& make_visitor) const;
 
   // Adds up what the blocks add to `zero`, and fills the information's upper triangle from its
-  // lower. Blocks are summed in chunks that depend on the data's size alone, and the chunks in
-  // order, so the number of threads changes no digit.
+  // lower. The chunks depend on the size of the data alone.
   using Adder = std::function<void(const Block&, Sums&)>;
   Sums sum(const Sums& zero, double row_cost, const std::function<Adder()>& make_adder) const;
 

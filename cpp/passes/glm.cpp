@@ -4,6 +4,8 @@
 #include <cmath>
 #include <limits>
 
+#include "solvers/factor.hpp"
+
 namespace ogive {
 
 // One thread's columns, and the steps that fill them for a block.
@@ -30,22 +32,23 @@ class GlmLikelihood::Workspace {
     const int rows = block.panel.rows;
     if (model_.link_.is_distribution())
       return block.gather({nullptr, 1, model_.link_.centre()}, eta);
-    model_.family_->start_mean(y, prior_weight, rows, spare);
+    model_.family_.kernel->start_mean(y, prior_weight, rows, spare);
     shaped_.quantile(spare, rows, eta);
     differentiate(block, false, false);
     bool repaired = false;
     for (int i = 0; i < block.count; ++i) {
       if (std::isfinite(eta[i] + terms.loglik[i] + terms.weight[i])) continue;
-      spare[i] = model_.data_.fallback_mean;
+      spare[i] = model_.family_.fallback_mean;
       repaired = true;
     }
     if (repaired) shaped_.quantile(spare, rows, eta);
   }
 
   double differentiate(const Block& block, bool observed, bool with_shape) {
-    const FamilyKernel& family = *model_.family_;
+    const FamilyKernel& family = *model_.family_.kernel;
     shaped_.evaluate(with_shape ? kWithShape : family.reads, eta, block.panel.rows, link);
-    return family.evaluate(link, y, prior_weight, block.panel.rows, observed, terms);
+    return family.evaluate(model_.family_.parameter, link, y, prior_weight, block.panel.rows,
+                           observed, terms);
   }
 
   void add_shape(const Block& block, Curvature curvature, Sums& sums) {
@@ -80,14 +83,17 @@ class GlmLikelihood::Workspace {
   const LinkColumns link = take_link_columns(scratch_);
 };
 
-GlmLikelihood::GlmLikelihood(Rows rows, GlmData data, const std::string& family, Link link)
-    : RowObjective(std::move(rows), 0),
-      data_(std::move(data)),
-      family_(&find_family(family)),
-      link_(std::move(link)) {
+GlmLikelihood::GlmLikelihood(Rows rows, RowData data, Family family, Link link)
+    : RowObjective(std::move(rows), std::move(data)), family_(family), link_(std::move(link)) {
   link_.adapt(rows_);
   traits_.shapes = link_.shapes();
-  traits_.canonical = link_.name() == family_->canonical_link;
+  traits_.canonical = link_.name() == family_.kernel->canonical_link;
+  measure();
+}
+
+Vector GlmLikelihood::begin(const Sums& working) {
+  traits_.metric = {working.information, working.loglik};
+  return Factor(working.information, working.information).solve(working.score);
 }
 
 Sums GlmLikelihood::evaluate(const Vector& coef, const Vector& shape, Request request) const {

@@ -6,17 +6,15 @@
 
 namespace ogive {
 
-struct GlmData {
-  Column y;
-  Column weight{nullptr, 1, 1};
-  Column offset;
-  double fallback_mean = 0.5;   // the start of a row whose own response is outside the link's range
-  std::shared_ptr<void> owner;  // keeps the caller's memory alive
+struct Family {
+  const FamilyKernel* kernel;
+  double parameter;
+  double fallback_mean;  // the start of a row whose own response is outside the link's range
 };
 
 class GlmLikelihood final : public RowObjective {
  public:
-  GlmLikelihood(Rows rows, GlmData data, const std::string& family, Link link);
+  GlmLikelihood(Rows rows, RowData data, Family family, Link link);
 
   Sums evaluate(const Vector& coef, const Vector& shape, Request request) const override;
 
@@ -31,9 +29,9 @@ class GlmLikelihood final : public RowObjective {
     return std::make_shared<GlmLikelihood>(*this);
   }
   Sums working_sums(const Vector& shape) const override;
+  Vector begin(const Sums& working) override;
 
-  GlmData data_;
-  const FamilyKernel* family_;
+  Family family_;
   Link link_;
 };
 

@@ -42,7 +42,11 @@ Sums weighted_products(const Rows& rows, const std::optional<Column>& v,
   return rows.sum(zero, weight ? rows.gram_cost() : 0, [&]() -> Rows::Adder {
     auto scratch = std::make_shared<Scratch>(rows.block_rows, 1);
     return [&, scratch, column = scratch->take()](const Block& block, Sums& sums) {
-      if (v) block.gather(*v, column), block.cross(column, sums.score.data());
+      if (v) {
+        block.gather(*v, column);
+        block.cross(column, sums.score.data());
+        for (int i = 0; i < block.count; ++i) sums.loglik += column[i];
+      }
       if (weight) block.gather(*weight, column), block.gram(column, sums.information);
     };
   });

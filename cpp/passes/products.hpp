@@ -11,7 +11,8 @@ namespace ogive {
 // out = X * coef + offset
 void linear_predictor(const Rows& rows, const Vector& coef, const Column& offset, double* out);
 
-// X'v in `score`, and X' diag(weight) X in `information`; each only if its column is given.
+// The sum of v in `loglik`, X'v in `score`, and X' diag(weight) X in `information`; each only if
+// its column is given.
 Sums weighted_products(const Rows& rows, const std::optional<Column>& v,
                        const std::optional<Column>& weight);
 

@@ -4,17 +4,14 @@
 
 namespace ogive {
 
-RowObjective::RowObjective(Rows rows, Index leading) : rows_(std::move(rows)), leading_(leading) {
-  measure();
-  traits_.metric = {Matrix::Identity(traits_.coefficients, traits_.coefficients),
-                    static_cast<double>(traits_.rows)};
-}
-
 void RowObjective::measure() {
-  traits_.coefficients = leading_ + rows_.columns();
+  const Index size = traits_.coefficients = coefficients();
   traits_.rows = rows_.count();
-  const bool noticeable = rows_.gram_cost() * static_cast<double>(traits_.rows) > 2e5;
-  traits_.information_cost = noticeable ? rows_.gram_cost() / (rows_.reading_cost() + 6) : 0;
+  const bool noticeable = information_cost() * static_cast<double>(traits_.rows) > 2e5;
+  traits_.information_cost = noticeable ? information_cost() / (rows_.reading_cost() + 6) : 0;
+  if (traits_.metric.gram.rows() != size) {
+    traits_.metric = {Matrix::Identity(size, size), static_cast<double>(traits_.rows)};
+  }
 }
 
 Sums RowObjective::zero_sums(Request request) const {
@@ -23,11 +20,8 @@ Sums RowObjective::zero_sums(Request request) const {
   return {0, Vector::Zero(size), Matrix::Zero(order, order)};
 }
 
-std::shared_ptr<RowObjective> RowObjective::in_basis(const Matrix& basis) const {
-  auto copy = clone();
-  copy->rows_.basis = std::make_shared<const Matrix>(basis);
-  copy->measure();
-  return copy;
+Sums RowObjective::working_sums(const Vector&) const {
+  return weighted_products(rows_, data_.weight, data_.weight);
 }
 
 std::shared_ptr<RowObjective> RowObjective::thinned(Index thinning) const {
@@ -39,12 +33,13 @@ std::shared_ptr<RowObjective> RowObjective::thinned(Index thinning) const {
 }
 
 std::shared_ptr<RowObjective> RowObjective::rebased(const Matrix& change) const {
-  if (change.rows() != rows_.columns())
+  if (change.rows() != rows_.columns()) {
     throw std::invalid_argument("the change must have a row for each column");
-  auto copy = in_basis(rows_.basis ? product(*rows_.basis, change) : change);
-  Matrix whole = Matrix::Identity(traits_.coefficients, copy->traits_.coefficients);
-  whole.bottomRightCorner(change.rows(), change.cols()) = change;
-  copy->traits_.metric.gram = congruence(traits_.metric.gram, whole);
+  }
+  auto copy = clone();
+  copy->rows_.basis =
+      std::make_shared<const Matrix>(rows_.basis ? product(*rows_.basis, change) : change);
+  copy->measure();
   return copy;
 }
 
@@ -52,31 +47,19 @@ Start RowObjective::start(const Vector& shape, double tolerance) const {
   if (rows_.basis && tolerance > 0) throw std::invalid_argument("the rank is known already");
   Sums sums = working_sums(shape);
   if (!sums.finite()) return {};
-
-  // With leading coefficients, a column counts only for what it adds to them.
-  const auto design_gram = [this](const Sums& whole) -> Matrix {
-    const Matrix& all = whole.information;
-    const Index k = all.rows() - leading_;
-    if (leading_ == 0) return all;
-    const Matrix own = all.topLeftCorner(leading_, leading_);
-    return all.bottomRightCorner(k, k) -
-           product(all.bottomLeftCorner(k, leading_),
-                   Factor(own, own).solve_each(all.topRightCorner(leading_, k)));
-  };
-  Start result{clone(), Vector::Zero(traits_.coefficients), all_of(rows_.columns())};
+  Start result{clone(), {}, all_of(rows_.columns())};
   if (tolerance > 0) {
     const auto gram_in_basis = [&](const Matrix& basis) {
-      return design_gram(in_basis(basis)->working_sums(shape));
+      return rebased(basis)->working_sums(shape).information;
     };
-    const Basis basis = find_basis(design_gram(sums), gram_in_basis, tolerance);
+    const Basis basis = find_basis(sums.information, gram_in_basis, tolerance);
     result.kept = basis.kept;
     if (basis.transform) {
-      result.objective = in_basis(*basis.transform);
+      result.objective = rebased(*basis.transform);
       sums = result.objective->working_sums(shape);
     }
-    result.coef = Factor(sums.information, sums.information).solve(sums.score);
   }
-  result.objective->traits_.metric = {sums.information, sums.loglik};
+  result.coef = result.objective->begin(sums);
   return result;
 }
 

@@ -1,49 +1,60 @@
-// An objective that is a sum over the rows of a design. A model supplies the sum; the basis, the
-// subsample and the first step are the same for all.
+// An objective that is a sum over the rows of a design. A model supplies the sum and its start; the
+// rank, the basis and the subsample are the same for all.
 #pragma once
 
-#include "passes/blocks.hpp"
+#include "passes/products.hpp"
 
 namespace ogive {
+
+struct RowData {
+  Column y;
+  Column weight{nullptr, 1, 1};
+  Column offset;
+  std::shared_ptr<void> owner;  // keeps the caller's memory alive
+};
 
 class RowObjective;
 
 struct Start {
   std::shared_ptr<RowObjective> objective;  // in a well-conditioned basis; null if a sum overflowed
   Vector coef;
-  std::vector<Index> kept;  // the independent columns of X
+  std::vector<Index> kept;  // the independent columns of the design
 };
 
-// The coefficients are the model's own `leading` ones (thresholds, say), then those of the basis.
 class RowObjective : public Objective {
  public:
-  // Finds the rank, the basis and the metric, and takes the first step of scoring. With a
-  // `tolerance` of zero every column is kept and the step is not taken, as suits a penalised fit.
+  // Finds the rank, the basis, the metric and the starting coefficients. With a `tolerance` of zero
+  // every column is kept, as suits a penalised fit.
   Start start(const Vector& shape, double tolerance) const;
 
   // The same objective on one block of rows in every `thinning`.
   std::shared_ptr<RowObjective> thinned(Index thinning) const;
 
-  // The same objective as a function of z, where the basis's coefficients are change * z.
+  // The same objective on the design times `change`. It has a metric once it has been started.
   std::shared_ptr<RowObjective> rebased(const Matrix& change) const;
 
   const Rows& rows() const { return rows_; }
 
  protected:
-  RowObjective(Rows rows, Index leading);
+  RowObjective(Rows rows, RowData data) : rows_(std::move(rows)), data_(std::move(data)) {}
+
   virtual std::shared_ptr<RowObjective> clone() const = 0;
+  virtual Index coefficients() const { return rows_.columns(); }
+  virtual double information_cost() const { return rows_.gram_cost(); }
 
-  // The weighted least-squares problem whose solution is the start: z'Wz, X'Wz and X'WX.
-  virtual Sums working_sums(const Vector& shape) const = 0;
+  // A weighted least-squares problem on the design: z'Wz, X'Wz and X'WX. By default W holds the
+  // prior weights and z is 1.
+  virtual Sums working_sums(const Vector& shape) const;
 
+  // Sets the metric from the working sums, and returns the starting coefficients.
+  virtual Vector begin(const Sums& working) = 0;
+
+  // Updates the traits that depend on the rows and the basis. Every constructor ends with it.
+  void measure();
   Sums zero_sums(Request request) const;
 
   Rows rows_;
-  Index leading_;
-
- private:
-  void measure();
-  std::shared_ptr<RowObjective> in_basis(const Matrix& basis) const;
+  RowData data_;
 };
 
 }  // namespace ogive

@@ -21,6 +21,10 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that importing the package costs little more than importing numpy.
 _MODULE_OF = {
+    "ordinal": "models.ordinal",
+    "multinomial": "models.multinomial",
+    "clogit": "models.clogit",
+    "brant_test": "models.brant",
     "anova": "inference.anova",
     "wald_test": "inference.wald_test",
     "global_validation": "diagnostics.global_validation",
@@ -68,8 +72,12 @@ if TYPE_CHECKING:
     from ogive.inference.ratios import odds_ratios as odds_ratios
     from ogive.inference.ratios import rate_ratios as rate_ratios
     from ogive.inference.wald_test import wald_test as wald_test
+    from ogive.models.brant import brant_test as brant_test
+    from ogive.models.clogit import clogit as clogit
     from ogive.models.compare_links import compare_links as compare_links
     from ogive.models.lm import lm as lm
+    from ogive.models.multinomial import multinomial as multinomial
+    from ogive.models.ordinal import ordinal as ordinal
     from ogive.models.restricted_ml import restricted_ml as restricted_ml
     from ogive.report.table import table as table
 else:

@@ -93,9 +93,44 @@ class GlmLikelihood(RowObjective):
         link: Link,
         fallback_mean: float,
         threads: int,
+        parameter: float = 0.0,
     ) -> None: ...
     def row_terms(self, coef: Floats, shape: Floats, observed: bool = False) -> Floats: ...
 
+class OrdinalLikelihood(RowObjective):
+    def __init__(
+        self,
+        x: Floats,
+        nominal: Floats,
+        scale: Floats,
+        y: Floats,
+        weights: Floats | None,
+        offset: Floats | None,
+        thresholds: Floats,
+        link: Link,
+        threads: int,
+    ) -> None: ...
+
+class MultinomialLikelihood(RowObjective):
+    def __init__(
+        self, x: Floats, y: Floats, weights: Floats | None, categories: int, threads: int
+    ) -> None: ...
+
+class ConditionalLikelihood(Objective):
+    def __init__(
+        self,
+        x: Floats,
+        y: Floats,
+        offset: Floats | None,
+        starts: Ints,
+        weights: Floats,
+        gram: Floats,
+        threads: int,
+    ) -> None: ...
+    def probabilities(self, coef: Floats) -> Floats: ...
+    def draw(self, coef: Floats, uniforms: Floats) -> Floats: ...
+
+def interval_probabilities(link: Link, shape: Floats, ends: Floats, threads: int) -> Floats: ...
 def summarize_response(
     y: Floats, weights: Floats | None, as_proportion: bool
 ) -> tuple[bool, int, float, float, float, float, int]: ...

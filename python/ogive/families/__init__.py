@@ -6,6 +6,7 @@ from ogive._arguments import one_of
 from ogive.families.base import Family
 from ogive.families.binomial import Binomial, QuasiBinomial
 from ogive.families.continuous import Gamma, Gaussian, InverseGaussian
+from ogive.families.negative_binomial import NegativeBinomial
 from ogive.families.poisson import Poisson, QuasiPoisson
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "Gamma",
     "Gaussian",
     "InverseGaussian",
+    "NegativeBinomial",
     "Poisson",
     "QuasiBinomial",
     "QuasiPoisson",

@@ -66,6 +66,11 @@ class Family(ABC):
     #: The open interval in which the mean lies.
     _mean_range: ClassVar[tuple[float, float]] = (0.0, math.inf)
 
+    @property
+    def _parameter(self) -> float:
+        """The parameter that the kernel takes, if it takes one."""
+        return 0.0
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
 

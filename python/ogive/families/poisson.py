@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ogive.formula.messages import quote
 class Poisson(Family):
     """Counts whose variance equals their mean."""
 
-    name = "poisson"
+    name: ClassVar[str] = "poisson"
     default_link = "log"
     _kernel = "poisson"
     estimates_dispersion = False

@@ -112,6 +112,10 @@ class FormulaSpec(DesignSpec, kind="formula"):
     def offset_variables(self) -> tuple[str, ...]:
         return tuple(name for name in names_in(self._offsets()) if name in self.inputs)
 
+    @property
+    def special_terms(self) -> tuple[str, ...]:
+        return tuple(expression.label for expression in self.plan.specials)
+
     def _offsets(self) -> tuple[Expression, ...]:
         if (name := self.offset_column) is None:
             return self.plan.offsets

@@ -103,6 +103,11 @@ class DesignSpec(ABC):
         """The columns of the data that the offset uses."""
         return ()
 
+    @property
+    def special_terms(self) -> tuple[str, ...]:
+        """The text of terms such as ``strata(id)``, which make no columns."""
+        return ()
+
     @abstractmethod
     def matrix(
         self, newdata: Any, *, terms: Sequence[int] | None = None

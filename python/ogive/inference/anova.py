@@ -58,7 +58,7 @@ def anova(*fits: Fit, type: str = "sequential", test: str | None = None) -> pd.D
     dropping = one_of(type, ("sequential", "drop"), "type") == "drop"
     if dropping and len(fits) > 1:
         raise TypeError("type='drop' takes one fit. Leave it out to compare several.")
-    largest = max(fits, key=lambda fit: fit._model.n_estimated)
+    largest = max(fits, key=lambda fit: fit._model.loglik_df)
     test = _choose_test(fits, largest, test)
     warn_if_exact(largest._model)
     with Progress("Testing"):
@@ -83,7 +83,7 @@ def _choose_test(fits: tuple[Fit, ...], largest: Fit, test: str | None) -> str:
         else:
             test = "F" if math.isfinite(model.test_df) else "lr"
     if one_of(test, ("lr", "score", "F", "wald"), "test") == "wald":
-        smallest = min(fits, key=lambda fit: fit._model.n_estimated)
+        smallest = min(fits, key=lambda fit: fit._model.loglik_df)
         used = {fit._covariance.label for fit in fits if fit is not smallest or fit is largest}
         if robust and (len(used) > 1 or used.isdisjoint(robust)):
             raise ValueError(
@@ -213,7 +213,7 @@ def _wald_terms(fit: Fit, dropping: bool) -> pd.DataFrame:
 def _between(fits: tuple[Fit, ...], largest: Model, test: str) -> pd.DataFrame:
     found = [_NO_STEP]
     for pair in pairwise(fits):
-        small, large = sorted(pair, key=lambda fit: fit._model.n_estimated)
+        small, large = sorted(pair, key=lambda fit: fit._model.loglik_df)
         check_same_data(small._model, large._model)
         nesting = check_nested(small._model, large._model)
         if test == "wald":

@@ -11,7 +11,7 @@ from ogive import _core
 from ogive.errors import ConvergenceWarning, warn
 from ogive.inference.covariance import Covariance
 from ogive.inference.glm_view import as_glm
-from ogive.inference.likelihood_ratio import Nesting
+from ogive.inference.likelihood_ratio import Nesting, loglik_gain
 from ogive.inference.model import Fit, Model
 from ogive.inference.significance import chi_squared_tail, f_tail
 from ogive.inference.wald_test import (
@@ -77,14 +77,14 @@ def drop(small: Model, large: Model, test: str) -> tuple[Step, float]:
 
 
 def _difference(small: Model, large: Model, checked: bool) -> tuple[int, float]:
-    change = 2 * (large.optimum.loglik - small.optimum.loglik)
+    change = 2 * loglik_gain(small, large)
     if not checked and not getattr(large, "is_linear", False) and change < -1e-3 * large.dispersion:
         warn(
             "A submodel fits better than a model that contains it, which is therefore not at its "
             "highest maximum. Fit again with start=, or fix the link's shape.",
             ConvergenceWarning,
         )
-    return large.n_estimated - small.n_estimated, max(change, 0.0)
+    return large.loglik_df - small.loglik_df, max(change, 0.0)
 
 
 def _score(small: Model, large: Model) -> float:

@@ -60,9 +60,12 @@ def effective_dose(
         dose is then NaN.
     """
     model = model_of(fit)
+    refusal = "An effective dose needs a model with one response and linear predictor."
+    if "response" not in model.prediction_types:
+        raise TypeError(refusal)
     predictor = Predictor(model, "response")
     if model.outcomes is not None or predictor.coef.shape[1] != 1:
-        raise TypeError("An effective dose needs a model with one response and linear predictor.")
+        raise TypeError(refusal)
     covariates, table = predictor.covariates, Table(fit, predictor, level)
     name = covariates.known(variable, "variable")
     if not covariates.is_continuous(name) or covariates.is_intercept(name):

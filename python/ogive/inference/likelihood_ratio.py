@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -47,9 +48,9 @@ def lr_test(a: Fit, b: Fit) -> HypothesisTest:
         With `statistic`, `df` and `p_value`.
     """
     models = (maximum_likelihood_model(fit, "lr_test") for fit in (a, b))
-    small, large = sorted(models, key=lambda model: model.n_estimated)
+    small, large = sorted(models, key=lambda model: model.loglik_df)
     check_same_data(small, large)
-    if small.n_estimated == large.n_estimated:
+    if small.loglik_df == large.loglik_df:
         raise ValueError(
             f"Both models have {small.n_estimated} parameters, so neither is a restriction of the "
             "other. Compare models that are not nested by their AIC."
@@ -66,6 +67,8 @@ def check_nested(small: Model, large: Model) -> Nesting:
             f"special case of the larger one's, {large.requested_link}. Compare them by their AIC."
         )
     _check_nested_terms(small, large, nesting.shifted)
+    if _estimates_theta(large) and (glm := as_glm(small)) and glm.family.name == "poisson":
+        nesting = nesting._replace(on_boundary=nesting.on_boundary + 1)
     for which, model in (("smaller", small), ("larger", large)):
         if model.convergence.status == "not converged":
             warn(
@@ -83,7 +86,7 @@ def check_nested(small: Model, large: Model) -> Nesting:
 
 def nested_test(small: Model, large: Model, nesting: Nesting) -> HypothesisTest:
     """The test of two models that are known to be nested."""
-    statistic, df = _statistic(small, large), large.n_estimated - small.n_estimated
+    statistic, df = _statistic(small, large), large.loglik_df - small.loglik_df
     statistic = 0.0 if statistic < _NEGLIGIBLE else statistic
     p_value, note = chi_squared_tail(statistic, df), ""
     if nesting.on_boundary:
@@ -96,15 +99,28 @@ def nested_test(small: Model, large: Model, nesting: Nesting) -> HypothesisTest:
         claims.append(
             f"the {extra} further coefficient{'s are' if extra > 1 else ' is'} not needed"
         )
-    if extra < df:
+    theta = _estimates_theta(large) and not _estimates_theta(small)
+    if theta and (glm := as_glm(small)):
+        claims.append(f"theta is {getattr(glm.family, 'theta', None) or math.inf:g}")
+    if extra + theta < df:
         claims.append(f"the link is {small.requested_link}, within {large.requested_link}")
     return HypothesisTest("Likelihood-ratio test", "; ".join(claims), statistic, df, p_value, note)
 
 
+def _estimates_theta(model: Model) -> bool:
+    return hasattr(type(model), "theta_se")
+
+
+def loglik_gain(small: Model, large: Model) -> float:
+    """At unit dispersion, and from the objectives, since R's binomial likelihood rounds counts."""
+    if _estimates_theta(large):
+        # The negative binomial's objective leaves out a term that depends on theta.
+        return large.loglik - small.loglik
+    return large.optimum.loglik - small.optimum.loglik
+
+
 def _statistic(small: Model, large: Model) -> float:
-    # The objective's own value: R's binomial log-likelihood rounds fractional counts.
-    gain = large.optimum.loglik - small.optimum.loglik
-    return 2 * gain / large.dispersion if large.dispersion > 0 else np.nan
+    return 2 * loglik_gain(small, large) / large.dispersion if large.dispersion > 0 else np.nan
 
 
 def link_nesting(small: Link, large: Link) -> Nesting | None:
@@ -163,6 +179,15 @@ def _response(model: Model) -> tuple[Floats, Floats]:
 def check_same_data(a: Model, b: Model) -> None:
     """Refuse models of different families, rows, responses or weights."""
     kinds = [str(glm.family) if (glm := as_glm(m)) else type(m).__name__ for m in (a, b)]
+    if _estimates_theta(b) and kinds[0] in ("poisson", "negative_binomial"):
+        kinds[0] = kinds[1]
+    elif (
+        kinds == ["negative_binomial"] * 2
+        and not _estimates_theta(a)
+        and (ours := as_glm(a))
+        and (theirs := as_glm(b))
+    ):
+        kinds = [repr(ours.family), repr(theirs.family)]
     if kinds[0] != kinds[1]:
         raise ValueError(f"The models are of different families, {kinds[0]} and {kinds[1]}.")
     first, second = a.design, b.design

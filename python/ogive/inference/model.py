@@ -161,6 +161,14 @@ class Model(ABC):
     def describe(self) -> tuple[str, list[tuple[str, str]]]:
         """The title of the summary, and the labelled figures that go under its table."""
 
+    def sections(self) -> list[tuple[str, range]]:
+        """The headings of the summary's tables, each with the positions of its coefficients."""
+        return [("Coefficients", range(self.parameters.n_coef))]
+
+    def left_out(self) -> str:
+        """Why some complete rows do not count in `nobs`."""
+        return "with zero weight"
+
     def coefficients(self) -> tuple[tuple[str, ...], Floats]:
         """The names and values of the coefficients alone."""
         names, values, n_coef = self.parameters[:3]

@@ -143,6 +143,12 @@ class ParametricLink(Link):
                 return bound
         return parameter.from_core(float(core_value))
 
+    def _standard(self) -> Self:
+        """The member of the family from which every fit starts."""
+        member = copy.copy(self)
+        member._values = tuple(parameter.standard for parameter in self._parameters)
+        return member
+
     def _at(self, shape: Floats) -> Self:
         """The member of the family that has this shape."""
         member = copy.copy(self)

@@ -1,4 +1,4 @@
-"""`compare_links`: every link on one binary model."""
+"""`compare_links`: every link on one binary or ordinal model."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ from ogive.models.glm_model import GlmModel, fit_problem
 from ogive.models.glm_problem import GlmProblem
 from ogive.models.inputs import on_complete_rows, read_design
 from ogive.models.link_contest import LinkContest, assign_folds, read_links
+from ogive.models.ordinal import OrdinalResult, fit_ordinal, read_distribution, side_formulas
+from ogive.models.ordinal_model import OrdinalModel
 from ogive.models.parameters import design_coefficients, optimum_of
 from ogive.report.comparison import LinkComparison
 
@@ -31,6 +33,9 @@ def compare_links(
     X: Any = None,
     y: Any = None,
     links: str | Link | Iterable[str | Link] | None = None,
+    levels: Iterable[Any] | None = None,
+    nominal: str | None = None,
+    scale: str | None = None,
     weights: Any = None,
     offset: Any = None,
     contrasts: Mapping[str, Any] | None = None,
@@ -38,8 +43,11 @@ def compare_links(
     cv: int | None = None,
     seed: Any = None,
     threads: int | None = None,
-) -> LinkComparison[GlmResult]:
-    """Fit a binomial model with each of several links, and compare them.
+) -> LinkComparison[Any]:
+    """Fit a binomial or ordinal model with each of several links, and compare them.
+
+    The model is ordinal if the response has more than two categories or whole values, or if
+    `levels`, `nominal` or `scale` is given.
 
     Parameters
     ----------
@@ -48,6 +56,8 @@ def compare_links(
     links : list of str or Link, optional
         By default logit, probit, cloglog, loglog and cauchit, and with their shapes estimated
         gosset, pregibon, burr, mirrored_burr, aranda_ordaz and stukel.
+    levels, nominal, scale
+        As in `ordinal`.
     cv : int, optional
         A number of folds, to add the cross-validated log loss. The folds are stratified by the
         response and shared by the links, and each estimates the shape afresh.
@@ -73,7 +83,17 @@ def compare_links(
         families.get("binomial"),
     )
     extras = {"weights": weights, "offset": offset}
-    design = read_design(formula, data, X, y, extras, contrasts=contrasts, functions=functions)
+    sides = side_formulas(formula, nominal, scale)
+    options = {"contrasts": contrasts, "functions": functions, "side_formulas": sides}
+    design = read_design(formula, data, X, y, extras, **options)
+    if levels is not None or sides or _has_many_categories(design):
+        for link in chosen.values():
+            read_distribution(link)
+        with Progress("Fitting"):
+            first = fit_ordinal(design, Logit(), levels, n_threads)
+        return _run(
+            _OrdinalContest(first, n_threads), first.categories.y, chosen, cv, seed, OrdinalResult
+        )
 
     def fit_logit(rows: Design) -> GlmModel:
         problem = GlmProblem(rows.X, family._read(rows), rows.offset, family, Logit(), n_threads)
@@ -81,10 +101,55 @@ def compare_links(
 
     with Progress("Fitting"):
         logit = on_complete_rows(design, fit_logit)
-    folds = assign_folds(logit.problem.outcome.y, logit.prior_weights > 0, cv, seed)
-    if logit.convergence.status == "separation":
-        logit.convergence.announce()
-    return _BinomialContest(logit, n_threads).run(chosen, folds, GlmResult)
+    contest = _BinomialContest(logit, n_threads)
+    return _run(contest, logit.problem.outcome.y, chosen, cv, seed, GlmResult)
+
+
+def _has_many_categories(design: Design) -> bool:
+    if (response := design.response) is None or response.values.ndim != 1:
+        return False
+    values = response.values
+    return bool(np.ptp(values) > 1 and not (values % 1).any() and len(np.unique(values)) > 2)
+
+
+def _run(
+    contest: LinkContest[Any],
+    y: Floats,
+    links: dict[str, Link],
+    cv: int | None,
+    seed: Any,
+    wrap: Callable[[Any], Any],
+) -> LinkComparison[Any]:
+    folds = assign_folds(y, contest.weights > 0, cv, seed)
+    if contest.logit.convergence.status == "separation":
+        contest.logit.convergence.announce()
+    return contest.run(links, folds, wrap)
+
+
+class _OrdinalContest(LinkContest[OrdinalModel]):
+    def __init__(self, logit: OrdinalModel, threads: int) -> None:
+        super().__init__(logit, logit.prior_weights, threads)
+        self.notes.append(f"The models are ordinal: {' < '.join(logit.outcomes)}.")
+
+    def fit(self, link: Link, threads: int) -> OrdinalModel:
+        problem = self.logit.problem._replace(link=link, threads=threads)
+        return OrdinalModel(self.logit.design, problem, self.logit.scale_columns)
+
+    def probabilities(self, model: OrdinalModel) -> Floats:
+        return model.probabilities
+
+    def held_out_loglik(
+        self, link: Link, train: Bools, test: Bools, threads: int
+    ) -> tuple[float, bool]:
+        logit = self.logit
+        categories = logit.changed_categories(train.astype(float), None)
+        problem = logit.problem._replace(categories=categories, link=link, threads=threads)
+        model = OrdinalModel(logit.design, problem, logit.scale_columns)
+        own = model.probabilities[test, categories.y[test].astype(np.intp)]
+        with np.errstate(divide="ignore"):
+            return float(
+                self.weights[test] @ np.log(np.nan_to_num(own))
+            ), model.convergence.converged
 
 
 class _BinomialContest(LinkContest[GlmModel]):

@@ -63,6 +63,8 @@ def check_firth(family: Family, link: Link) -> None:
             f"method='firth' is for the binomial and Poisson families, but the {family} family "
             "has a dispersion to estimate. Use method='ml'."
         )
+    if family._kernel == "negative_binomial":
+        raise ValueError("method='firth' is not available for the negative binomial family.")
     if shape_range(link).free:
         raise ValueError(
             f"method='firth' needs a fixed link, but {link!r} has a shape to estimate. Give each "

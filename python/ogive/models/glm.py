@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, overload
 
@@ -21,6 +22,7 @@ from ogive.links.parametric import shape_range
 from ogive.models.glm_model import GlmModel, fit_problem
 from ogive.models.glm_problem import GlmProblem
 from ogive.models.inputs import on_complete_rows, read_design
+from ogive.models.negative_binomial import NegativeBinomialModel, fit_negative_binomial
 from ogive.models.prediction import new_rows
 from ogive.models.result import Result
 
@@ -56,8 +58,8 @@ def glm(
         Instead of a formula and data. X is used as it is: no intercept is added, and float64 is
         not copied. For the binomial, y may have two columns, of successes and failures.
     family : str or Family
-        "binomial", "gaussian", "poisson", "gamma", "inverse_gaussian", "quasibinomial" or
-        "quasipoisson".
+        "binomial", "gaussian", "poisson", "gamma", "inverse_gaussian", "quasibinomial",
+        "quasipoisson" or "negative_binomial", whose theta is estimated unless an object fixes it.
     link : str or Link, optional
         By default the family's canonical link. The shape of a parametric link, such as "gosset",
         is estimated with the coefficients unless a link object fixes it.
@@ -94,6 +96,8 @@ def glm(
 
         check_firth(family, link)
         estimate = fit_firth
+    if family._kernel == "negative_binomial" and family == families.NegativeBinomial():
+        estimate = fit_negative_binomial
     if family._kernel != "binomial" and shape_range(link).free:
         raise ValueError(
             f"The shape of the {link} link can be estimated only for a binomial response, not for "
@@ -133,6 +137,19 @@ class GlmResult(Result[GlmModel]):
     def family(self) -> Family:
         """The family."""
         return self._model.family
+
+    @property
+    def theta(self) -> float:
+        """The negative binomial's theta, estimated or fixed."""
+        if not isinstance(family := self._model.family, families.NegativeBinomial):
+            raise AttributeError(f"The {family} family has no theta.")
+        return family.theta or math.inf
+
+    @property
+    def theta_se(self) -> float:
+        """Its standard error; NaN if it was fixed, or is infinite."""
+        model = self._model
+        return model.theta_se if isinstance(model, NegativeBinomialModel) else self.theta * math.nan
 
     @property
     def deviance(self) -> float:

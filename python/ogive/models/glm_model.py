@@ -11,6 +11,7 @@ import numpy as np
 from ogive import _core
 from ogive._lazy import cached_property
 from ogive._types import Floats
+from ogive.families import NegativeBinomial
 from ogive.families.base import Means, summarize
 from ogive.formula import Design
 from ogive.inference.model import Index, Model, Optimum, Parameters, Reply
@@ -22,6 +23,7 @@ from ogive.models.parameters import (
     design_coefficients,
     optimum_of,
     report_parameters,
+    without_columns,
     working_positions,
 )
 from ogive.report.layout import number
@@ -209,10 +211,8 @@ class GlmModel(Model):
         response: Floats | None = None,
         threads: int | None = None,
     ) -> GlmModel:
-        problem = self.problem._replace(threads=threads or self.threads)
-        if len(without):
-            problem = problem._replace(X=problem.X.copy(order="K"))
-            problem.X[:, list(without)] = 0
+        X = without_columns(self.problem.X, without)
+        problem = self.problem._replace(X=X, threads=threads or self.threads)
         if multipliers is not None or response is not None:
             y = problem.outcome.y if response is None else response
             weights = (
@@ -254,6 +254,8 @@ class GlmModel(Model):
             ),
             ("Dispersion", f"{number(self.dispersion)} ({source})"),
         ]
+        if isinstance(self.family, NegativeBinomial):
+            figures[-1] = ("Theta", f"{number(self.family.theta or math.inf)} (fixed)")
         if self.family.has_likelihood:
             figures.append(("Log-likelihood", f"{self.loglik:.3f}"))
             figures.append(("AIC", number(2 * self.loglik_df - 2 * self.loglik)))

@@ -9,13 +9,13 @@ import numpy as np
 
 from ogive import _core
 from ogive._types import Bools, Floats
-from ogive.errors import BoundaryWarning, DataError, SeparationWarning
+from ogive.errors import BoundaryWarning, DataError
 from ogive.families import Family
 from ogive.families.base import Outcome
 from ogive.formula import Design
-from ogive.formula.messages import describe_values
 from ogive.links import Link
 from ogive.links.parametric import shape_range
+from ogive.models.separation_report import separation_report
 from ogive.solvers import driver
 from ogive.solvers.convergence import Convergence, Finding, assess, report
 from ogive.solvers.driver import Solution
@@ -40,7 +40,15 @@ class GlmProblem(NamedTuple):
         y, weights = self.outcome[:2]
         kernel, link = self.family._kernel, self.link._core_link
         return _core.GlmLikelihood(
-            self.X, y, weights, self.offset, kernel, link, self._typical_mean(), self.threads
+            self.X,
+            y,
+            weights,
+            self.offset,
+            kernel,
+            link,
+            self._typical_mean(),
+            self.threads,
+            self.family._parameter,
         )
 
     def solve(self, start: Floats | None = None) -> Solution:
@@ -55,24 +63,18 @@ class GlmProblem(NamedTuple):
 
     def diagnose(self, solution: Solution, design: Design) -> tuple[Solution, Convergence]:
         """The verdict on a solution, which is carried further if a harmless cause stopped it."""
-        maximum = solution.maximum
-        doubtful = maximum.status != "converged" or maximum.inflation == math.inf
-        if doubtful and (separation := self._separation(solution)):
-            return solution, _separation_report(maximum, separation, design)
+        doubtful = driver.is_doubtful(solution)
+        if doubtful and (found := self._separation(solution)):
+            culprits = [(design, j) for j in found.columns]
+            remedy = "Use method='firth', merge sparse levels, or drop the term."
+            return solution, separation_report(
+                solution.maximum, culprits, found.rows, found.complete, design, remedy
+            )
         if self._has_reachable_edge() and (doubtful or self._at_edge(solution).any()):
             return self._along_edge(solution, design)
-        if doubtful and maximum.status == "flat" and self._at_standard_shape(maximum):
-            # The data overlap, so a maximum exists, however far along the plateau it lies.
-            maximum = solution.objective.maximize(
-                maximum.coef, maximum.shape, self.max_iter, warm=True, stop_when_flat=False
-            )
-            solution = solution._replace(maximum=maximum)
-            if maximum.status == "converged":
-                solution = driver.finish(solution, self._plan())
+        if doubtful:
+            solution = driver.past_plateau(solution, self._plan())
         return solution, assess(solution, self.link)
-
-    def _at_standard_shape(self, maximum: _core.Maximum) -> bool:
-        return np.array_equal(maximum.shape, shape_range(self.link).standard)
 
     def _plan(self) -> driver.Plan:
         shapes = shape_range(self.link)
@@ -149,8 +151,10 @@ class GlmProblem(NamedTuple):
 
     def _has_reachable_edge(self) -> bool:
         """Whether a mean can reach the end of its range at a finite predictor and likelihood."""
-        counts = self.family._kernel in ("binomial", "poisson")
-        return counts and not self.link.is_distribution and any(map(math.isfinite, self._eta_range()))
+        counts = self.family._kernel in ("binomial", "poisson", "negative_binomial")
+        return (
+            counts and not self.link.is_distribution and any(map(math.isfinite, self._eta_range()))
+        )
 
     def _at_edge(self, solution: Solution) -> Bools:
         coef = self._basis(solution.objective) @ solution.maximum.coef
@@ -187,24 +191,3 @@ class GlmProblem(NamedTuple):
             "but their standard errors are not valid. Another link may suit the data."
         )
         return reached, report(maximum, "boundary", Finding(BoundaryWarning, message))
-
-
-def _separation_report(
-    maximum: _core.Maximum, separation: Separation, design: Design
-) -> Convergence:
-    columns = [design.names[j] for j in separation.columns]
-    terms = [t.label for t in design.spec.terms if set(t.columns) & set(separation.columns)]
-    terms = terms or columns
-    named = describe_values(terms, 8)
-    if columns != terms:
-        named += f" (by {describe_values(columns)})"
-    rows = "every row" if separation.complete else design.describe_rows(separation.rows)
-    verb = "predicts" if len(terms) == 1 else "together predict"
-    message = (
-        f"{'Complete' if separation.complete else 'Quasi-complete'} separation: {named} "
-        f"{verb} the response perfectly in {rows}. "
-        "The likelihood has no finite maximum, so the estimates and standard errors of what is "
-        "involved mean nothing. Use method='firth', merge sparse levels, or drop the term."
-    )
-    finding = Finding(SeparationWarning, message)
-    return report(maximum, "separation", finding, separated=tuple(terms))

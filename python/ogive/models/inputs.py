@@ -7,10 +7,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ogive import _core
+from ogive._types import Floats
 from ogive.errors import DataError
 from ogive.formula import Design, build_design, design_from_arrays, drop_incomplete
 from ogive.formula.messages import quote
-from ogive.solvers.driver import NotFiniteError
+from ogive.solvers.driver import RANK_TOLERANCE, NotFiniteError
 
 Fitted = TypeVar("Fitted")
 
@@ -53,3 +55,17 @@ def on_complete_rows(design: Design, fit: Callable[[Design], Fitted]) -> Fitted:
         f"The sums of squares of these data overflow. The most extreme column is {quote(name)}, "
         f"whose largest value is {sizes[name]:g}: rescale it."
     )
+
+
+def orthogonalized(
+    X: Floats, weights: Floats | None, threads: int, tolerance: float = RANK_TOLERANCE
+) -> tuple[list[int], Floats | None, Floats]:
+    """The independent columns of X, a well-conditioned basis if needed, and the Gram matrix."""
+    ones = np.broadcast_to(1.0, len(X))
+    squares = _core.GlmLikelihood(
+        X, ones, weights, None, "gaussian", _core.Link("identity"), 1, threads
+    )
+    started, coef, kept = squares.start(np.empty(0), tolerance)
+    if started is None:
+        raise NotFiniteError
+    return kept, started.basis, started.evaluate(coef, np.empty(0)).information

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ogive._types import Floats
+from ogive._types import Bools, Floats
 from ogive.inference.model import Optimum, Parameters
 from ogive.links import Link, ParametricLink
 from ogive.links.parametric import shape_range
@@ -30,36 +30,42 @@ def working_positions(optimum: Optimum) -> list[int]:
     return [*range(size), *(size + j for j in optimum.moving)]
 
 
-def design_coefficients(optimum: Optimum, leading: int = 0) -> Floats:
+def design_coefficients(optimum: Optimum) -> Floats:
     """The coefficients of the columns of X, with zero for an aliased one."""
-    own = optimum.coef[leading:]
-    return own if optimum.basis is None else optimum.basis @ own
+    return optimum.coef if optimum.basis is None else optimum.basis @ optimum.coef
 
 
-def report_parameters(
-    optimum: Optimum, columns: Sequence[str], link: Link, leading: Sequence[str] = ()
+def without_columns(X: Floats, columns: Sequence[int]) -> Floats:
+    """X with these columns zero, so that a fit leaves them out as aliased."""
+    if len(columns):
+        X = X.copy(order="K")
+        X[:, list(columns)] = 0
+    return X
+
+
+def report_parameters(optimum: Optimum, names: Sequence[str], link: Link) -> Parameters:
+    """The parameters of a model that has one coefficient for each column of X."""
+    active = np.zeros(len(names), dtype=bool)
+    active[optimum.kept] = True
+    jacobian = np.eye(len(names)) if optimum.basis is None else optimum.basis
+    return with_link_parameters(optimum, names, jacobian, active, link)
+
+
+def with_link_parameters(
+    optimum: Optimum, names: Sequence[str], jacobian: Floats, active: Bools, link: Link
 ) -> Parameters:
-    """The model's `leading` coefficients, those of the `columns` of X, and the estimated shape."""
-    names, first = (*leading, *columns), len(leading)
-    n_coef = len(names)
-    free = shape_range(link).free
-    if optimum.basis is None and not free:
-        return Parameters(names, optimum.coef, n_coef, np.ones(n_coef, bool), np.eye(n_coef))
-    size = len(optimum.coef)
-    values = np.full(n_coef + len(free), np.nan)
-    active = np.zeros(len(values), dtype=bool)
-    jacobian = np.zeros((len(values), size + len(optimum.moving)))
-    jacobian[:n_coef, :size] = np.eye(n_coef, size)
-    if optimum.basis is not None:
-        jacobian[first:n_coef, first:size] = optimum.basis
-    active[[*range(first), *(first + j for j in optimum.kept)]] = True
-    values[active] = jacobian[active, :size] @ optimum.coef
-    if isinstance(link, ParametricLink):
-        for row, index in enumerate(free, n_coef):
-            parameter = link._parameters[index]
-            names += (parameter.name + " (link)" * (parameter.name in names),)
-            values[row] = link._natural(index, optimum.shape[index])
-            if index in optimum.moving:
-                active[row] = True
-                jacobian[row, size + optimum.moving.index(index)] = parameter.slope(values[row])
+    """The coefficients ``jacobian @ optimum.coef``, followed by the estimated shape."""
+    names, n_coef = tuple(names), len(names)
+    values = np.where(active, jacobian @ optimum.coef, np.nan)
+    if not (free := shape_range(link).free) or not isinstance(link, ParametricLink):
+        return Parameters(names, values, n_coef, active, jacobian)
+    values = np.r_[values, [link._natural(index, optimum.shape[index]) for index in free]]
+    active = np.r_[active, [index in optimum.moving for index in free]]
+    jacobian = np.pad(jacobian, ((0, len(free)), (0, len(optimum.moving))))
+    for row, index in enumerate(free, n_coef):
+        parameter = link._parameters[index]
+        names += (parameter.name + " (link)" * (parameter.name in names),)
+        if active[row]:
+            column = len(optimum.coef) + optimum.moving.index(index)
+            jacobian[row, column] = parameter.slope(values[row])
     return Parameters(names, values, n_coef, active, jacobian)

@@ -18,8 +18,13 @@ from ogive.formula.messages import describe_values
 from ogive.inference.model import Model
 
 
-def new_rows(model: Model, newdata: Any, offset: Any) -> tuple[Floats, Floats | None]:
-    """X and the whole offset for `newdata`. `offset` stands for one that was given as an array."""
+def new_rows(
+    model: Model, newdata: Any, offset: Any, *, check: bool = True
+) -> tuple[Floats, Floats | None]:
+    """X and the whole offset for `newdata`. `offset` stands for one that was given as an array.
+
+    With `check`, rows whose prediction an aliased column leaves arbitrary get a warning.
+    """
     spec = model.design.spec
     X, own = spec.matrix(newdata)
     if spec.needs_offset != (offset is not None):
@@ -38,7 +43,7 @@ def new_rows(model: Model, newdata: Any, offset: Any) -> tuple[Floats, Floats | 
         if (infinite := np.isinf(given)).any():
             raise infinite_error("offset", rows.describe(infinite))
         own = given if own is None else own + given
-    if len(model.optimum.kept) < X.shape[1]:
+    if check and len(model.optimum.kept) < X.shape[1]:
         _warn_if_not_estimable(model, X)
     return X, own
 

@@ -31,7 +31,7 @@ class Summary:
         self._p_values = two_sided_p(self._statistics, model.test_df)
         self._letter = "z" if math.isinf(model.test_df) else "t"
         self._title, self._figures = model.describe()
-        self._facts = _facts(fit)
+        self._facts, self._headings = _facts(fit), model.sections()
         self._notes = (*model.convergence.messages, *fit._covariance.notes)
 
     def to_frame(self) -> pd.DataFrame:
@@ -62,10 +62,12 @@ class Summary:
             f"Pr(>|{self._letter}|)",
             "",
         )
-        heading = "Coefficients:"
-        if aliased := int(np.isnan(values[:n_coef]).sum()):
-            heading += f" ({aliased} not defined because of singularities)"
-        sections = [(heading, Grid(header, rows))]
+        sections = []
+        for heading, positions in self._headings:
+            aliased = int(np.isnan(values[list(positions)]).sum())
+            note = f" ({aliased} not defined because of singularities)" if aliased else ""
+            if positions or len(self._headings) == 1:
+                sections.append((f"{heading}:{note}", Grid(header, [rows[j] for j in positions])))
         if shapes := range(n_coef, len(names)):
             link_rows = [
                 (names[j], layout.number(values[j], 4), layout.number(self._errors[j], 4))
@@ -106,14 +108,14 @@ def _facts(fit: Fit) -> list[tuple[str, str]]:
         f"{count:,} {reason}"
         for count, reason in (
             (design.n_dropped, "dropped for missing values"),
-            (len(design.X) - model.nobs, "with zero weight"),
+            (len(design.X) - model.nobs, model.left_out()),
         )
         if count
     ]
     rows = f"{model.nobs:,}" + (f" ({', '.join(left_out)})" if left_out else "")
     facts.append(("Observations", rows))
     response = design.response
-    if response is not None and response.levels is not None and len(response.levels) == 2:
+    if model.outcomes is None and response and response.levels and len(response.levels) == 2:
         facts.append(("Event", f"{response.name} = {response.levels[1]}"))
     if fit._covariance.label != model.default_information:
         facts.append(("Standard errors", fit._covariance.label))

@@ -102,21 +102,24 @@ _CAUSES = {
 }
 
 
+def verdict_on(maximum: _core.Maximum) -> Convergence:
+    """The verdict on a search of the coefficients alone that met no separation."""
+    if maximum.status == "converged":
+        return report(maximum, "converged")
+    message = f"The fit did not converge: {_CAUSES[maximum.status]}."
+    return report(maximum, "not converged", Finding(ConvergenceWarning, message))
+
+
 def assess(solution: Solution, link: Link) -> Convergence:
-    """The verdict on a search that met no separation."""
-    maximum = solution.maximum
-    findings, on_bound = [], {}
-    if maximum.status != "converged":
-        message = f"The fit did not converge: {_CAUSES[maximum.status]}."
-        findings.append(Finding(ConvergenceWarning, message))
-    if solution.search is not None and isinstance(link, ParametricLink):
-        on_bound = _bounds_reached(link, maximum)
-        findings += [Finding(BoundaryWarning, message) for message in on_bound.values()]
-        findings += _identification(link, solution.search, solution)
-    status: Status = "boundary" if on_bound else "converged"
-    if maximum.status != "converged":
-        status = "not converged"
-    return report(maximum, status, *findings, on_bound=tuple(on_bound))
+    """The same for any search, with what there is to say of an estimated shape."""
+    verdict = verdict_on(solution.maximum)
+    if solution.search is None or not isinstance(link, ParametricLink):
+        return verdict
+    on_bound = _bounds_reached(link, solution.maximum)
+    findings = [*verdict.findings, *(Finding(BoundaryWarning, text) for text in on_bound.values())]
+    findings += _identification(link, solution.search, solution)
+    status: Status = "boundary" if on_bound and verdict.converged else verdict.status
+    return verdict._replace(status=status, on_bound=tuple(on_bound), findings=tuple(findings))
 
 
 def _identification(link: ParametricLink, search: ShapeSearch, solution: Solution) -> list[Finding]:

@@ -44,6 +44,9 @@ class Plan(NamedTuple):
     start: Callable[[_core.RowObjective], Floats] | None = None
     #: Coefficients at which the likelihood is finite, for when the first step leads nowhere.
     rescue: Callable[[_core.RowObjective], Floats] | None = None
+    #: Whether the coefficients are just those of the design's columns, so that a basis can be
+    #: changed to suit the final weights.
+    may_rebase: bool = True
 
 
 def solve(likelihood: _core.RowObjective, plan: Plan) -> Solution:
@@ -69,10 +72,10 @@ def solve(likelihood: _core.RowObjective, plan: Plan) -> Solution:
         objective, coef if plan.start is None else plan.start(objective), plan
     )
     solution = Solution(objective, maximum, kept)
-    return finish(solution, plan) if maximum.status == "converged" else solution
+    return _finish(solution, plan) if maximum.status == "converged" else solution
 
 
-def finish(solution: Solution, plan: Plan) -> Solution:
+def _finish(solution: Solution, plan: Plan) -> Solution:
     """Take a maximum at the standard shape on to the shape that the plan asks for."""
     if len(plan.shapes.standard):
         objective, maximum = solution.objective, solution.maximum
@@ -80,6 +83,23 @@ def finish(solution: Solution, plan: Plan) -> Solution:
         maximum = search.polish(objective, search.explore(maximum))
         solution = Solution(objective, maximum, solution.kept, search if search.free else None)
     return _well_conditioned(solution, plan)
+
+
+def is_doubtful(solution: Solution) -> bool:
+    """Whether the search ended as it does on separated data."""
+    return solution.maximum.status != "converged" or solution.maximum.inflation == math.inf
+
+
+def past_plateau(solution: Solution, plan: Plan) -> Solution:
+    """If the data overlap a maximum exists, however far along a plateau it lies."""
+    maximum = solution.maximum
+    if maximum.status != "flat" or not np.array_equal(maximum.shape, plan.shapes.standard):
+        return solution
+    maximum = solution.objective.maximize(
+        maximum.coef, maximum.shape, plan.max_iter, warm=True, stop_when_flat=False
+    )
+    solution = solution._replace(maximum=maximum)
+    return _finish(solution, plan) if maximum.status == "converged" else solution
 
 
 def _thinning(likelihood: _core.RowObjective, plan: Plan) -> int:
@@ -138,14 +158,13 @@ def _well_conditioned(solution: Solution, plan: Plan) -> Solution:
     objective, maximum = solution.objective, solution.maximum
     if not _core.LARGEST_SAFE_INFLATION < maximum.inflation < math.inf:
         return solution
-    if maximum.status != "converged":
+    if maximum.status != "converged" or not plan.may_rebase:
         return solution
     size = objective.size
     upper = np.linalg.cholesky(maximum.information[:size, :size]).T
-    leading = size - len(solution.kept)
-    change = np.linalg.inv(upper[leading:, leading:])
-    coef = np.r_[maximum.coef[:leading], upper[leading:, leading:] @ maximum.coef[leading:]]
-    objective = objective.rebased(change)
+    coef = upper @ maximum.coef
+    objective = objective.rebased(np.asarray(np.linalg.inv(upper), dtype=float))
+    objective = objective.start(plan.shapes.standard, 0)[0] or objective
     if solution.search is None:
         better = objective.maximize(coef, maximum.shape, plan.max_iter, warm=True)
     else:

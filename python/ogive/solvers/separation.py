@@ -30,7 +30,12 @@ class Separation(NamedTuple):
 
 
 def find_separation(
-    X: Floats, sides: Floats, columns: Sequence[int], direction: Floats, threads: int
+    X: Floats,
+    sides: Floats,
+    columns: Sequence[int],
+    direction: Floats,
+    threads: int,
+    intercepts: Sequence[int] | None = None,
 ) -> Separation | None:
     """The separation in the data, if there is any.
 
@@ -42,12 +47,16 @@ def find_separation(
         The independent columns of X.
     direction : ndarray
         The diverging coefficients. They only decide which of several sufficient sets is named.
+    intercepts : sequence of int, optional
+        The columns that are always available and never to blame; by default the constant ones.
     """
     separated = _separated_rows(X, sides, columns, threads)
     if not separated.any():
         return None
     spread = {j: float(np.std(X[:, j])) for j in columns}
-    constant = [j for j in columns if np.ptp(X[:, j]) == 0]
+    constant = (
+        [j for j in columns if np.ptp(X[:, j]) == 0] if intercepts is None else list(intercepts)
+    )
     involved = _undetermined(X, ~separated & ~np.isnan(sides), columns)
     ranked = sorted(set(involved) - set(constant), key=lambda j: -abs(direction[j]) * spread[j])
 

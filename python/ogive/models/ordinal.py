@@ -1,0 +1,206 @@
+"""Cumulative-link models: `ordinal` and its result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from ogive import links
+from ogive._arguments import positive_integer
+from ogive._machine import resolve_threads
+from ogive._progress import Progress
+from ogive._types import Floats
+from ogive.errors import DataError, DataWarning, FormulaError, warn
+from ogive.formula import Design, describe_rows
+from ogive.links import Link
+from ogive.models.categorical import CategoricalResult, Rows
+from ogive.models.categories import read_categories
+from ogive.models.inputs import on_complete_rows, orthogonalized, read_design
+from ogive.models.labels import labelled, labels
+from ogive.models.ordinal_model import OrdinalModel
+from ogive.models.ordinal_problem import OrdinalProblem
+from ogive.models.prediction import new_rows
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def ordinal(
+    formula: str | None = None,
+    data: Any = None,
+    *,
+    X: Any = None,
+    y: Any = None,
+    link: str | Link = "logit",
+    levels: Iterable[Any] | None = None,
+    nominal: str | None = None,
+    scale: str | None = None,
+    weights: Any = None,
+    offset: Any = None,
+    contrasts: Mapping[str, Any] | None = None,
+    functions: Mapping[str, Callable[..., Any]] | None = None,
+    max_iter: int = 100,
+    threads: int | None = None,
+) -> OrdinalResult:
+    """Fit ``P(Y <= j) = F(theta_j - eta)`` by maximum likelihood, as R's ``ordinal::clm``.
+
+    Parameters
+    ----------
+    formula, data, X, y, weights, offset, contrasts, functions, max_iter, threads
+        As in `glm`. The response is an ordered category or whole numbers. The thresholds take the
+        place of an intercept, so X needs no constant column.
+    link : str or Link
+        F: any link that is a distribution. A parametric link's shape is estimated unless fixed.
+    levels : list, optional
+        The categories from lowest to highest. Text and unordered categories require it.
+    nominal : str, optional
+        A one-sided formula of terms that are added to each threshold, with effects of its own.
+    scale : str, optional
+        A one-sided formula for the logarithm of the latent scale, which divides ``theta_j - eta``.
+
+    Returns
+    -------
+    OrdinalResult
+        Its `coef` has the thresholds first, named as in ``"low|mid"``, and the scale's last.
+    """
+    link = read_distribution(link)
+    settings = resolve_threads(threads), positive_integer(max_iter, "max_iter")
+    sides = side_formulas(formula, nominal, scale)
+    extras = {"weights": weights, "offset": offset}
+    design = read_design(
+        formula, data, X, y, extras, contrasts=contrasts, functions=functions, side_formulas=sides
+    )
+    with Progress("Fitting"):
+        model = fit_ordinal(design, link, levels, *settings)
+    model.convergence.announce()
+    return OrdinalResult(model)
+
+
+def side_formulas(formula: str | None, nominal: str | None, scale: str | None) -> dict[str, str]:
+    """The one-sided formulas that were given, by argument."""
+    given = {"nominal": nominal, "scale": scale}
+    sides = {name: text for name, text in given.items() if text is not None}
+    if sides and formula is None:
+        raise TypeError(
+            f"{next(iter(sides))}= is a formula, so it needs a formula and data, not X= and y=."
+        )
+    return sides
+
+
+def read_distribution(link: str | Link) -> Link:
+    """The link, which must be a distribution function."""
+    link = links.get(link)
+    if not link.is_distribution:
+        raise ValueError(
+            f"An ordinal model's link must be a distribution, such as logit, not {link}."
+        )
+    return link
+
+
+def fit_ordinal(
+    design: Design, link: Link, levels: Iterable[Any] | None, threads: int, max_iter: int = 100
+) -> OrdinalModel:
+    """Check the design and fit it, without issuing the warnings about convergence."""
+    by_formula = design.spec.formula is not None
+    if by_formula and not design.spec.has_intercept:
+        warn(
+            "The thresholds are an intercept, so the model has one whatever its formula says.",
+            DataWarning,
+        )
+    for name, side in design.sides.items():
+        if side.offset is not None:
+            raise FormulaError(f"{name}= cannot have an offset. Put it in the main formula.")
+    if "nominal" in design.sides and not design.sides["nominal"].spec.has_intercept:
+        raise FormulaError("nominal= must keep its intercept, which is the thresholds themselves.")
+
+    def fit(rows: Design) -> OrdinalModel:
+        categories, ones = (
+            read_categories(rows, levels, ordered=True),
+            np.broadcast_to(1.0, (len(rows.X), 1)),
+        )
+        sides, scale, kept = rows.sides, ones[:, :0], []
+        if "scale" in sides:
+            # A constant would only rescale the thresholds and the coefficients.
+            whole = sides["scale"].X
+            kept = [
+                j - 1
+                for j in orthogonalized(np.c_[ones, whole], categories.weights, threads)[0][1:]
+            ]
+            scale = whole[:, kept]
+        location = rows.X[:, 1:] if by_formula and rows.spec.has_intercept else rows.X
+        nominal = sides["nominal"].X if "nominal" in sides else ones
+        problem = OrdinalProblem(
+            location, nominal, scale, categories, rows.offset, link, threads, max_iter
+        )
+        return OrdinalModel(rows, problem, kept)
+
+    return on_complete_rows(design, fit)
+
+
+class OrdinalResult(CategoricalResult[OrdinalModel]):
+    """A fitted cumulative-link model. Its standard errors come from the observed information."""
+
+    __slots__ = ()
+    _types: ClassVar[tuple[str, ...]] = ("response", "cumulative", "class", "link")
+
+    @property
+    def thresholds(self) -> pd.Series[float]:
+        """The thresholds, with any nominal effects: the first entries of `coef`."""
+        model = self._model
+        count = len(model.sections()[-1][1])
+        return labelled(model.parameters.values[:count], labels(model.parameters.names[:count]))
+
+    def intercept_form(self) -> pd.DataFrame:
+        """The estimate and se of each parameter in Jeliazkov and Rahman's form of the model.
+
+        That has an intercept and its first cutpoint at zero. ``delta2``, ``delta3``, ... are the
+        logarithms of the gaps between successive cutpoints.
+        """
+        import pandas as pd
+
+        model, cuts = self._model, self._model.problem.cuts
+        if "nominal" in model.design.sides:
+            raise DataError(
+                "A model with nominal effects has no one set of cutpoints to put in that form."
+            )
+        names, values, _, active, jacobian = model.parameters
+        gaps = np.diff(values[:cuts])
+        changed = np.vstack(
+            [-jacobian[:1], jacobian[cuts:], np.diff(jacobian[:cuts], axis=0) / gaps[:, None]]
+        )
+        errors = np.where(
+            np.r_[True, active[cuts:], active[1:cuts]], self._covariance.errors(changed), np.nan
+        )
+        index = ["(Intercept)", *names[cuts:], *(f"delta{j}" for j in range(2, cuts + 1))]
+        return pd.DataFrame(
+            {"estimate": np.r_[-values[0], values[cuts:], np.log(gaps)], "se": errors}, index
+        )
+
+    def _new_rows(self, newdata: Any, offset: Any) -> Rows:
+        model = self._model
+        check = model._skipped > 0 and "nominal" not in model.design.sides
+        specs = [index.design.spec for index in model.indexes[1:]]
+        matrices = [
+            spec.matrix(newdata)[0] if spec.variables else np.ones((1, 1)) for spec in specs
+        ]
+        X, offsets = new_rows(model, newdata, offset, check=check)
+        # In a dict, a scalar stands for every row, and only one formula may use the longer columns.
+        count = max(len(matrix) for matrix in (X, *matrices)) if len(X) else 0
+        X, *matrices = (np.broadcast_to(m, (count, m.shape[1])) for m in (X, *matrices))
+        rows: list[tuple[Floats, Floats | None]] = [(matrix, None) for matrix in matrices]
+        rows.insert(0, (X, None if offsets is None else np.broadcast_to(offsets, count)))
+        if "nominal" in model.design.sides:
+            thresholds = model.predictors(rows)[:, 1 : model.problem.cuts + 1]
+            if (crossed := (np.diff(thresholds, axis=1) < 0).any(axis=1)).any():
+                where = describe_rows(np.flatnonzero(crossed))
+                warn(
+                    f"The nominal effects make the thresholds cross in the new {where}, whose "
+                    "probabilities are NaN.",
+                    DataWarning,
+                )
+        return rows
+
+    def _link_scale(self, eta: Floats) -> Floats:
+        return eta[:, 0]
