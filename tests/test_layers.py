@@ -16,6 +16,7 @@ LAYERS = [
     "report",
     "diagnostics",
     "models",
+    "bayes",
     "plot",
 ]
 

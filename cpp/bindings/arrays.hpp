@@ -80,6 +80,9 @@ void bind_links(py::module_& module);
 void bind_solvers(py::module_& module);
 void bind_glm(py::module_& module);
 void bind_categories(py::module_& module);
+void bind_random(py::module_& module);
+void bind_target(py::module_& module);
+void bind_gibbs(py::module_& module);
 void bind_products(py::module_& module);
 
 }  // namespace ogive::bindings

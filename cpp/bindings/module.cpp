@@ -24,6 +24,10 @@ PYBIND11_MODULE(_core, module) {
   bind_glm(module);
   bind_categories(module);
   bind_products(module);
+  bind_target(module);
+  py::module_ random = module.def_submodule("random"), gibbs = module.def_submodule("gibbs");
+  bind_random(random);
+  bind_gibbs(gibbs);
 }
 
 }  // namespace ogive::bindings

@@ -28,6 +28,26 @@ inline void interval(const LinkColumns& upper, const LinkColumns& lower, const d
   }
 }
 
+inline void subtract_tails(const LinkColumns& upper, const LinkColumns& lower, int rows,
+                           double* out) {
+  for (int i = 0; i < rows; i += kWidth) {
+    const V below = load(lower.cdf + i);
+    store(out + i, select(below > V(0.5), load(lower.sf + i) - load(upper.sf + i),
+                          load(upper.cdf + i) - below));
+  }
+}
+
+inline double log_product(const double* probabilities, int rows) {
+  V total(0.0);
+  for (int first = 0; first < rows; first += 16 * kWidth) {
+    V product(1.0);
+    for (int i = first; i < rows && i < first + 16 * kWidth; i += kWidth)
+      product *= load(probabilities + i);
+    total += log(select(product > V(1e-290), product, V(kNan)));
+  }
+  return xsimd::reduce_add(total);
+}
+
 inline void softmax(const Panel& predictors, const double* category, double* log_probability) {
   for (int i = 0; i < predictors.rows; i += kWidth) {
     const auto column = [&](int j) { return predictors.data + j * predictors.stride + i; };

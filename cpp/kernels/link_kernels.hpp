@@ -27,6 +27,10 @@ void evaluate_link(const void* state, const double* eta, int rows, const LinkCol
       x = select(link.admits(x), x, V(kNan));
     }
     const Point p = link.template at<Outputs == kWithShape>(x);
+    if constexpr (Outputs == kProbabilities) {
+      store(out.cdf + i, p.cdf), store(out.sf + i, p.sf);
+      continue;
+    }
     store(out.log_cdf + i, p.log_cdf);
     store(out.cdf_rate + i, p.cdf_rate);
     store(out.bend + i, p.bend);
@@ -97,7 +101,8 @@ constexpr LinkKernel link_kernel(const char* name) {
           Link::kShapes,
           Link::kIsDistribution,
           prepare_link<Link>,
-          {evaluate_link<Link, kTails>, evaluate_link<Link, kForMeans>,
+          {evaluate_link < Link, Link::kIsDistribution ? kProbabilities : kValues >,
+           evaluate_link<Link, kTails>, evaluate_link<Link, kForMeans>,
            evaluate_link<Link, kValues>, evaluate_link<Link, kEverything>},
           link_quantile<Link>};
 }

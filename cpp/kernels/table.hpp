@@ -46,10 +46,11 @@ struct LinkColumns {
 
 // The columns that a caller needs. The rest cost nothing.
 enum LinkOutputs : int {
-  kTails,      // log_cdf, log_sf, cdf_rate, sf_rate, bend
-  kMean,       // cdf, density, log_cdf, cdf_rate, bend
-  kValues,     // cdf, sf, density and those of kTails; defined outside the link's domain too
-  kWithShape,  // everything
+  kProbabilities,  // cdf, sf
+  kTails,          // log_cdf, log_sf, cdf_rate, sf_rate, bend
+  kMean,           // cdf, density, log_cdf, cdf_rate, bend
+  kValues,         // cdf, sf, density and those of kTails; defined outside the link's domain too
+  kWithShape,      // everything
   kLinkOutputKinds
 };
 
@@ -118,6 +119,10 @@ struct Kernels {
   // From a link at the two ends of each row's category. Categories 0 and `last` have only one.
   void (*interval)(const LinkColumns& upper, const LinkColumns& lower, const double* category,
                    double last, int rows, const IntervalColumns& out);
+  // out = F(upper) - F(lower), from whichever pair of tails is the smaller.
+  void (*subtract_tails)(const LinkColumns& upper, const LinkColumns& lower, int rows, double* out);
+  // The logarithm of the product of probabilities; NaN if a few of them multiply to nearly zero.
+  double (*log_product)(const double* probabilities, int rows);
   // Turns the log odds of categories 1, 2, ... against category 0 into their probabilities, and
   // writes the log-probability of each row's own category.
   void (*softmax)(const Panel& predictors, const double* category, double* log_probability);

@@ -49,10 +49,12 @@ _MODULE_OF = {
     "normality_test": "inference.link_tests",
     "restricted_ml": "models.restricted_ml",
 }
-_PACKAGES = ("plot",)
+_PACKAGES = ("bayes", "plot", "random")
 
 if TYPE_CHECKING:
+    from ogive import bayes as bayes
     from ogive import plot as plot
+    from ogive import random as random
     from ogive.diagnostics.bootstrap_aic import bootstrap_aic as bootstrap_aic
     from ogive.diagnostics.calibration import calibration as calibration
     from ogive.diagnostics.classification import confusion as confusion

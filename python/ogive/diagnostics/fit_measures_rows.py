@@ -164,7 +164,7 @@ def categories(rows: Rows, tool: str, eta: Floats | None = None) -> Categories:
     eta = rows.predictors(model) if eta is None else eta
     if model.outcomes is not None:
         counts = np.zeros((len(eta), len(model.outcomes)))
-        codes = model.code_outcomes(rows.y)  # type: ignore[attr-defined,unused-ignore]
+        codes = model.code_outcomes(rows.y)
         counts[np.arange(len(eta)), codes] = rows.weights
         probabilities = model.respond(eta, "response").values
         with np.errstate(divide="ignore"):

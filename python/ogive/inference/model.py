@@ -17,7 +17,7 @@ import numpy as np
 
 from ogive import _core
 from ogive._lazy import cached_property
-from ogive._types import Bools, Floats
+from ogive._types import Bools, Floats, Ints
 from ogive.errors import DataError
 from ogive.formula import Design
 from ogive.inference.covariance import Covariance
@@ -160,6 +160,10 @@ class Model(ABC):
     @abstractmethod
     def describe(self) -> tuple[str, list[tuple[str, str]]]:
         """The title of the summary, and the labelled figures that go under its table."""
+
+    def code_outcomes(self, values: Floats) -> Ints:
+        """The positions in `outcomes` of values coded as the design's response; -1 for others."""
+        return np.full(len(values), -1)
 
     def sections(self) -> list[tuple[str, range]]:
         """The headings of the summary's tables, each with the positions of its coefficients."""

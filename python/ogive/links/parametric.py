@@ -47,6 +47,17 @@ class Parameter(NamedTuple):
             return math.sqrt(max(value, 0.0))
         return math.exp(value) if self.scale == "log" else value
 
+    def from_core_array(self, values: Floats) -> Floats:
+        """`from_core` of many values."""
+        inverse = {
+            "plain": np.positive,
+            "log": np.exp,
+            "reciprocal": np.reciprocal,
+            "square": np.sqrt,
+        }
+        with np.errstate(divide="ignore"):
+            return np.asarray(inverse[self.scale](values))
+
     def slope(self, value: float) -> float:
         """The derivative of `from_core`, at the parameter's own `value`."""
         if self.scale == "square":

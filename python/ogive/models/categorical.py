@@ -62,7 +62,6 @@ class CategoricalModel(Model):
         return np.ones(len(self.categories.y)) if weights is None else weights
 
     def code_outcomes(self, values: Floats) -> Ints:
-        """The positions in `outcomes` of values coded as the design's response; -1 for others."""
         return self.categories.code(values)
 
     def own_rows(self) -> Rows:
@@ -103,7 +102,7 @@ class CategoricalModel(Model):
 
     def simulate(self, random: np.random.Generator) -> Floats:
         below = np.cumsum(self.probabilities, axis=1)[:, :-1]
-        return (random.uniform(size=(len(below), 1)) > below).sum(axis=1).astype(float)
+        return np.asarray((random.uniform(size=(len(below), 1)) > below).sum(axis=1), dtype=float)
 
     def changed_categories(self, multipliers: Floats | None, response: Floats | None) -> Categories:
         """The response of a refit."""
@@ -156,11 +155,11 @@ class CategoricalResult(Result[ModelT]):
         "pearson" divides that by the root of the probability, and multiplies by that of the weight.
         """
         model, fitted = self._model, self.fitted
-        observed = model.categories.y[:, None] == np.arange(len(self.levels))
+        observed: Floats = 1.0 * (model.categories.y[:, None] == np.arange(len(self.levels)))
         if one_of(type, ("response", "pearson"), "type") == "response":
-            return observed - fitted
+            return -fitted + observed
         spread = np.sqrt(np.maximum(model.probabilities, np.finfo(float).tiny))
-        return (observed - fitted) * (np.sqrt(model.prior_weights)[:, None] / spread)
+        return (-fitted + observed).mul(np.sqrt(model.prior_weights)[:, None] / spread)
 
     def predict(
         self,

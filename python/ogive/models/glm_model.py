@@ -147,14 +147,16 @@ class GlmModel(Model):
         if type == "response":
             return residual
         if type == "deviance":
-            return np.sign(residual) * np.sqrt(self._row_deviances(self.problem, row_loglik))
+            return np.asarray(
+                np.sign(residual) * np.sqrt(self._row_deviances(self.problem, row_loglik))
+            )
         with np.errstate(all="ignore"):
             if type == "pearson":
                 weights = self.prior_weights
                 ratio = residual * np.sqrt(weights / self.family._variance(self.means))
                 return np.where((residual == 0) | (weights == 0), 0, ratio)
             if self.family._kernel != "binomial":
-                return np.divide(residual, self.means.column("density"))
+                return np.asarray(residual / self.means.column("density"))
             # (y - F) / f through the rates f / S and f / F, which do not underflow.
             y = self.problem.outcome.y
             up = np.where(y > 0, y / self.means.column("sf_rate"), 0)

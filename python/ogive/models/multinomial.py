@@ -165,7 +165,7 @@ class MultinomialModel(CategoricalModel):
             np.eye(len(self.others)), np.eye(len(columns)) if basis is None else basis
         )
         active = np.tile(np.isin(np.arange(len(columns)), self.optimum.kept), len(self.others))
-        return with_link_parameters(self.optimum, names, jacobian, active, self.link)
+        return with_link_parameters(self.optimum, names, jacobian.astype(float), active, self.link)
 
     @cached_property
     def indexes(self) -> tuple[Index, ...]:

@@ -137,7 +137,7 @@ class OrdinalModel(CategoricalModel):
         ]
         # Thresholds that cross, as nominal effects can make them, give no distribution.
         proper = ~np.isnan(ends).any(axis=1) & (np.diff(ends, axis=1) >= 0).all(axis=1)
-        return np.where(proper[:, None], np.exp(logs).T, np.nan)
+        return np.where(np.reshape(proper, (-1, 1)), np.exp(logs).T, np.nan)
 
     def _columns(self, ends: Floats, *names: str) -> list[Floats]:
         link = self.link

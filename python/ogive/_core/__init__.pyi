@@ -1,6 +1,8 @@
 from collections.abc import Callable, Sequence
 from typing import Literal, Self
 
+from ogive._core import gibbs as gibbs
+from ogive._core import random as random
 from ogive._types import Floats, Ints
 
 LARGEST_SAFE_INFLATION: float
@@ -130,6 +132,32 @@ class ConditionalLikelihood(Objective):
     def probabilities(self, coef: Floats) -> Floats: ...
     def draw(self, coef: Floats, uniforms: Floats) -> Floats: ...
 
+class PackedRows:
+    def __init__(self, x: Floats, y: Floats, offset: Floats | None, categories: int) -> None: ...
+
+class Target(Objective):
+    def __init__(
+        self,
+        likelihood: Objective,
+        packed: PackedRows | None,
+        link: Link,
+        ordinal: bool,
+        whiten: Floats,
+        mean: Floats,
+        df: float,
+        joint: bool,
+        gaps: Floats,
+        shape: Floats,
+        metric: Floats,
+        log_constant: float,
+        /,
+    ) -> None: ...
+    def log_densities(self, points: Floats, threads: int) -> Floats: ...
+    def hamiltonian_chains(
+        self, positions: Floats, root: Floats, noise: Floats, threads: int
+    ) -> Floats: ...
+
+def independence_chain(current: float, log_weights: Floats, log_uniforms: Floats, /) -> Ints: ...
 def interval_probabilities(link: Link, shape: Floats, ends: Floats, threads: int) -> Floats: ...
 def summarize_response(
     y: Floats, weights: Floats | None, as_proportion: bool
