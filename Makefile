@@ -40,6 +40,7 @@ format: $(LINT_VENV)/tools
 	$(LINT_VENV)/bin/clang-format -i $(CPP_CODE)
 
 bench: install $(VENV)/group-test $(VENV)/group-bench r
+	@scripts/apt_install.sh r-cran-rstanarm || echo "The benchmarks will go without rstanarm."
 	$(VENV)/bin/python -m benchmarks $(BENCH_ARGS)
 
 r: $(VENV)/created
