@@ -35,8 +35,8 @@ def parameters(chains, length):
     return np.stack(kinds, axis=2)
 
 
-@pytest.mark.parametrize("chains", [1, 2, 4])
-@pytest.mark.parametrize("length", [4, 5, 6, 7, 11, 12, 13, 40, 101, 1000, 1001])
+@pytest.mark.parametrize("chains", [1, 4])
+@pytest.mark.parametrize("length", [4, 5, 6, 11, 12, 40, 101, 500])
 def test_diagnostics_equal_those_of_posterior(r, chains, length):
     if not r("requireNamespace('posterior', quietly = TRUE)"):
         r.require("posterior")

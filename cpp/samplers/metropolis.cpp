@@ -16,10 +16,10 @@ void independence_chain(double current, const double* log_weights, const double*
 void hamiltonian_chain(const Objective& target, Vector position, const Matrix& root,
                        const double* noise, Index count, double* out) {
   const Index size = position.size();
-  const Matrix transposed = root.transpose();
   const auto evaluate = [&](const Vector& at) {
     Sums sums = target.evaluate(at, Vector(), {Curvature::none});
-    sums.score = times(transposed, sums.score);
+    const Vector slopes = sums.score;
+    for (Index j = 0; j < size; ++j) sums.score[j] = root.col(j).dot(slopes);
     return sums;
   };
   Sums here = evaluate(position);

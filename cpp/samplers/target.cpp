@@ -63,6 +63,24 @@ double PackedRows::loglik(const ShapedLink& link, const double* coef, const doub
   return total;
 }
 
+Sums PackedRows::binary_sums(const ShapedLink& link, const Vector& coef) const {
+  Workspace work;
+  Sums sums{0, Vector::Zero(coef.size()), {}};
+  for (const Run& run : runs_) {
+    const int rows = run.panel.rows;
+    for (int i = 0; i < rows; ++i) work.at[i] = run.offset ? run.offset[i] : 0;
+    kernels().multiply(run.panel, coef.data(), work.at);
+    link.evaluate(kTails, work.at, rows, work.upper);
+    const bool lower = run.category == 0;
+    for (int i = 0; i < run.count; ++i) {
+      sums.loglik += lower ? work.upper.log_cdf[i] : work.upper.log_sf[i];
+      work.at[i] = lower ? work.upper.cdf_rate[i] : -work.upper.sf_rate[i];
+    }
+    kernels().cross(run.panel, work.at, sums.score.data());
+  }
+  return sums;
+}
+
 // The working parameters at u.
 struct Target::Point {
   Vector coef, gaps, shape;
@@ -81,6 +99,12 @@ Target::Target(SharedObjective likelihood, std::shared_ptr<const PackedRows> pac
       gaps_(spec_.gaps.mean.size()) {
   for (Index j = 0; j < spec_.lower.size(); ++j) {
     if (spec_.lower[j] < spec_.upper[j]) free_.push_back(j);
+  }
+  const Matrix& whiten = spec_.coefficients.whiten;
+  for (Index j = 0; j < whiten.cols(); ++j) {
+    for (Index i = 0; i < whiten.rows(); ++i) {
+      if (whiten(i, j) != 0) whiten_.push_back({i, j, whiten(i, j)});
+    }
   }
   const Index size = traits_.coefficients = columns_ + gaps_ + std::ssize(free_);
   traits_.rows = likelihood_->traits().rows;
@@ -146,7 +170,9 @@ Vector Target::from_working(const Point& point, Vector slopes) const {
 // Adds its derivatives in the working parameters to those that are given.
 double Target::log_prior(const Point& point, Vector* slopes, Matrix* information) const {
   const CoefficientPrior& prior = spec_.coefficients;
-  const Vector z = times(prior.whiten, point.coef - prior.mean);
+  Vector z = Vector::Zero(prior.whiten.rows());
+  for (const auto& [row, column, value] : whiten_)
+    z[row] += value * (point.coef[column] - prior.mean[column]);
   Vector weights = Vector::Ones(z.size());  // of each row, as a scale mixture of normals
   double total = -0.5 * z.squaredNorm();
   if (std::isfinite(prior.df) && prior.joint) {
@@ -161,8 +187,8 @@ double Target::log_prior(const Point& point, Vector* slopes, Matrix* information
     }
   }
   if (slopes) {
-    const Vector pull = weights.cwiseProduct(z);
-    for (Index j = 0; j < columns_; ++j) (*slopes)[j] -= prior.whiten.col(j).dot(pull);
+    for (const auto& [row, column, value] : whiten_)
+      (*slopes)[column] -= value * weights[row] * z[row];
   }
   if (information) {
     Matrix middle = Matrix::Zero(z.size(), z.size());
@@ -186,9 +212,11 @@ Sums Target::evaluate(const Vector& u, const Vector&, Request request) const {
   if (!std::isfinite(u.sum())) return {u.sum() * 0, Vector::Zero(size), {}};
   const Point point = locate(u);
   const bool with_information = request.curvature != Curvature::none;
-  const Sums part = likelihood_->evaluate(
-      likelihood_coefficients(point), point.shape,
-      {with_information ? Curvature::observed : Curvature::none, !free_.empty()});
+  const bool quick = packed_ && !spec_.ordinal && free_.empty() && !with_information;
+  const Request wanted{with_information ? Curvature::observed : Curvature::none, !free_.empty()};
+  const Sums part =
+      quick ? packed_->binary_sums(ShapedLink(link_, point.shape, false), point.coef)
+            : likelihood_->evaluate(likelihood_coefficients(point), point.shape, wanted);
   const auto on_both_sides = [size](const Matrix& matrix, const auto& carry) {
     Matrix half(matrix.cols(), size), whole(size, size);
     for (Index j = 0; j < matrix.cols(); ++j) half.row(j) = carry(matrix.col(j));

@@ -54,6 +54,9 @@ class PackedRows {
   double loglik(const ShapedLink& link, const double* coef, const double* cutpoints,
                 Workspace& work) const;
 
+  // For two categories, with the cutpoint at zero: the log-likelihood and its gradient.
+  Sums binary_sums(const ShapedLink& link, const Vector& coef) const;
+
   static constexpr int kRows = 256;
 
  private:
@@ -96,6 +99,12 @@ class Target final : public Objective {
   TargetSpec spec_;
   Index columns_, gaps_;
   std::vector<Index> free_;
+  // The prior's whitening matrix is nearly always diagonal but for a row.
+  struct Entry {
+    Index row, column;
+    double value;
+  };
+  std::vector<Entry> whiten_;
 };
 
 }  // namespace ogive

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ogive._types import Bools, Floats, Ints
+from ogive._types import Floats, Ints
 from ogive.bayes.posterior_figures import quantile
 from ogive.links import Probit
 
 _CELLS_IN_BLOCK = 1 << 15  # so that the temporaries stay in the cache
-_FIRST_LAGS = 16
+_FIRST_LAGS = 24
 
 
 def rhat(draws: ArrayLike) -> Any:
@@ -55,7 +55,8 @@ def mcse(draws: ArrayLike) -> Any:
     errors = np.full(len(series), np.nan)
     if series.shape[2] >= 6:
         for j in np.flatnonzero(np.isfinite(series).all(axis=(1, 2))):
-            size = _effective_size(_halves(series[j : j + 1]))[0]
+            # Less one of its own draws, a constant has exactly no variance.
+            size = _Chains(_halves(series[j : j + 1] - series[j, 0, 0])).effective_size()[0]
             errors[j] = series[j].std(ddof=1) / math.sqrt(size)
     return errors.reshape(shape)[()]
 
@@ -98,21 +99,23 @@ def _mixing(series: Floats) -> Floats:
     ordered = halves.take(order)
     # The middle draw of an odd chain is in neither half, but counts in the quantiles.
     whole = ordered if size == series[0].size else np.sort(series.reshape(count, -1), axis=1)
-    scores = _normal_scores(ordered, order).reshape(halves.shape)
-
+    derived = np.empty((4, *halves.shape))
+    scores, low, high, folded = derived
+    _score(ordered, order, scores)
+    np.less_equal(halves, quantile(whole, 0.05)[:, None, None], out=low)
+    np.less_equal(halves, quantile(whole, 0.95)[:, None, None], out=high)
     # Distances from the median fall and then rise: a stable sort merges two runs in linear time.
     distances = np.abs(ordered - quantile(whole, 0.5)[:, None])
     merged = distances.argsort(axis=1, kind="stable") + starts
-    folded = _normal_scores(distances.take(merged), order.take(merged)).reshape(halves.shape)
-    ratio = np.maximum(_variance_ratio(scores), _variance_ratio(folded))
-    ratio[np.isnan(distances).any(axis=1)] = np.nan
+    distances = distances.take(merged)
+    _score(distances, order.take(merged), folded)
 
-    low, high = (
-        _effective_size((halves <= quantile(whole, p)[:, None, None]).astype(np.float64))
-        for p in (0.05, 0.95)
-    )
-    tail = np.where(np.isfinite(whole[:, -1] - whole[:, 0]), np.minimum(low, high), np.nan)
-    return np.where(np.isnan(whole[:, -1]), np.nan, [_effective_size(scores), tail, np.sqrt(ratio)])
+    chains = _Chains(derived.reshape(-1, *halves.shape[1:]))
+    bulk, *tails = chains.effective_size(3 * count).reshape(3, count)
+    tail = np.where(np.isfinite(whole[:, -1] - whole[:, 0]), np.minimum(*tails), np.nan)
+    ratios = (chains.pooled / chains.within).reshape(4, count)
+    ratio = np.where(np.isnan(distances[:, -1]), np.nan, np.maximum(ratios[0], ratios[3]))
+    return np.where(np.isnan(whole[:, -1]), np.nan, [bulk, tail, np.sqrt(ratio)])
 
 
 def _halves(series: Floats) -> Floats:
@@ -130,64 +133,54 @@ def _score_table(size: int) -> Floats:
     return np.concatenate([lower, -lower[-2::-1]])
 
 
-def _normal_scores(ordered: Floats, places: Ints) -> Floats:
-    """The scores of sorted rows, put back in their flat `places`. Ties share their mean rank."""
+def _score(ordered: Floats, places: Ints, out: Floats) -> None:
+    """Put the scores of sorted rows in their flat `places`. Ties share their mean rank."""
     size = ordered.shape[1]
-    table, scores = _score_table(size), np.empty(ordered.size)
-    is_new = np.ones(ordered.shape, dtype=bool)
-    np.not_equal(ordered[:, 1:], ordered[:, :-1], out=is_new[:, 1:])
-    first = np.flatnonzero(is_new)
-    lengths = np.diff(first, append=ordered.size)
-    ranks = np.broadcast_to(np.arange(0, 2 * size, 2), ordered.shape)[is_new] + lengths - 1
-    scores[places.ravel()] = table.take(ranks).repeat(lengths)
-    return scores
+    table, is_new = _score_table(size), np.ones(size + 1, dtype=bool)
+    for row, own in zip(ordered, places, strict=True):
+        np.not_equal(row[1:], row[:-1], out=is_new[1:-1])
+        bounds = is_new.nonzero()[0]
+        first, beyond = bounds[:-1], bounds[1:]
+        out.ravel()[own] = table.take(first + beyond - 1).repeat(beyond - first)
 
 
-def _variance_ratio(chains: Floats) -> Floats:
-    """The pooled variance over that within chains."""
-    length, means = chains.shape[2], chains.mean(axis=2)
-    centred = chains - means[:, :, None]
-    within = np.einsum("pcd,pcd->p", centred, centred) / (chains.shape[1] * (length - 1))
-    ratio = means.var(axis=1, ddof=1) / within + (length - 1) / length
-    return np.where(_is_constant(chains), np.nan, ratio)
+class _Chains:
+    """Series x chain x draw, which it centres in place, with the variances of each series."""
+
+    def __init__(self, values: Floats) -> None:
+        count, self.width, self.length = values.shape
+        means = values.mean(axis=2)
+        values -= means[:, :, None]
+        self.centred, rows = values, values.reshape(count, 1, -1)
+        squares = (rows @ rows.swapaxes(1, 2)).ravel() / self.width
+        self.within = squares / (self.length - 1)
+        self.pooled = squares / self.length + means.var(axis=1, ddof=1)
+
+    def effective_size(self, first: int | None = None) -> Floats:
+        """Of the `first` series, or all. It is capped for antithetic chains."""
+        pooled, size = self.pooled[:first], self.width * self.length
+        times, pending = np.full(len(pooled), np.nan), np.flatnonzero(pooled > 0)
+        # Good chains forget within a few lags, which cost less directly than by a transform.
+        for lags in (min(_FIRST_LAGS, self.length), self.length):
+            if len(pending) and self.length >= 3:
+                products = np.array([_lagged_products(self.centred[j], lags) for j in pending])
+                shortfall = self.within[pending, None] - products / size
+                correlations = 1 - shortfall / pooled[pending, None]
+                times[pending] = _autocorrelation_time(correlations, self.length)
+                pending = pending[np.isnan(times[pending])]
+        return np.asarray(size / np.maximum(times, 1 / math.log10(size)))
 
 
-def _is_constant(chains: Floats) -> Bools:
-    return np.asarray(chains.max(axis=(1, 2)) == chains.min(axis=(1, 2)))
-
-
-def _effective_size(chains: Floats) -> Floats:
-    """The number of draws over their autocorrelation time, which is capped for antithetic ones."""
-    count, width, length = chains.shape
-    times = np.full(count, np.nan)
-    if length < 3:
-        return times
-    means = chains.mean(axis=2)
-    centred, between = chains - means[:, :, None], means.var(axis=1, ddof=1)
-    pending = np.flatnonzero(~_is_constant(chains))
-    # Good chains forget within a few lags, for which a transform of half the length is enough.
-    for lags in (min(_FIRST_LAGS, length), length):
-        if len(pending):
-            covariances = _autocovariances(
-                centred if len(pending) == count else centred[pending], lags
-            )
-            variance = covariances[:, :1]
-            shortfall = variance * length / (length - 1) - covariances
-            correlations = 1 - shortfall / (variance + between[pending, None])
-            times[pending] = _autocorrelation_time(correlations, length)
-            pending = pending[np.isnan(times[pending])]
-    return np.asarray(width * length / np.maximum(times, 1 / math.log10(width * length)))
-
-
-def _autocovariances(centred: Floats, lags: int) -> Floats:
-    """The mean over chains, for at least `lags` lags: as many as the padding keeps from wrapping."""
-    _, width, length = centred.shape
-    unit = 1 << max((length + lags).bit_length() - 3, 1)
-    padded = -(-(length + lags) // unit) * unit
-    parts = np.fft.rfft(centred, padded).view(np.float64)
-    squares = np.einsum("pcf,pcf->pf", parts, parts)
-    sums = np.fft.irfft(squares[:, ::2] + squares[:, 1::2], padded)
-    return sums[:, : min(padded - length, length)] / (width * length)
+def _lagged_products(chains: Floats, lags: int) -> Floats:
+    """Summed over chains. Zeros after each chain keep its end from meeting another's start."""
+    width, length = chains.shape
+    if lags <= _FIRST_LAGS:
+        padded = np.zeros((width, length + lags))
+        padded[:, :length] = chains
+        return np.correlate(padded.ravel(), padded.ravel()[: padded.size - lags + 1])
+    size = 1 << (2 * length - 1).bit_length()
+    spectra = np.fft.rfft(chains, size)
+    return np.fft.irfft((spectra.real**2 + spectra.imag**2).sum(axis=0), size)[:lags]
 
 
 def _autocorrelation_time(correlations: Floats, length: int) -> Floats:

@@ -36,6 +36,8 @@ class Target:
         self.threads = problem.threads if hasattr(problem.link, "_kernel") else 1
         link_cost = 60 if isinstance(problem.link, ParametricLink) else 8
         self.cost = 1e-9 * (2000 + len(problem.X) * (link_cost + 0.3 * problem.X.shape[1]))
+        if not hasattr(problem.link, "_kernel"):
+            self.cost += 3e-4 * (2 + len(problem.X) / 256)
         lower = problem.shape_prior.lower
         self._growth, self._centre = np.zeros(len(lower)), lower.copy()
         self._find_mode(self._first_point())

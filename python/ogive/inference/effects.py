@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -16,14 +15,13 @@ from ogive.formula import Design
 from ogive.formula.design import make_response
 from ogive.formula.messages import quote
 from ogive.formula.values import Factor, as_factor, crossed
-from ogive.inference.effects_averages import Averager, Predictor, Total
 from ogive.inference.effects_contrasts import Contrast, choose_contrasts
 from ogive.inference.effects_covariates import numeric
+from ogive.inference.effects_engine import DeltaMethod, Engine, Sampled, Shares
 from ogive.inference.effects_predictions import average_predictions
 from ogive.inference.effects_rows import Population, designs_on, grid
-from ogive.inference.effects_table import Table, labelled_as, model_of
+from ogive.inference.effects_table import labelled_as
 from ogive.inference.model import Fit
-from ogive.inference.wald import two_sided_p
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +32,7 @@ _TESTS = ("statistic", "p_value")
 
 
 def marginal_effects(
-    fit: Fit,
+    fit: Fit | Sampled,
     variables: str | Iterable[str] | None = None,
     *,
     at: Mapping[str, Any] | str | None = None,
@@ -54,8 +52,10 @@ def marginal_effects(
 
     Parameters
     ----------
-    fit : result
-        Its covariance gives the delta-method errors, which include an estimated link's shape.
+    fit : result or posterior
+        A result's covariance gives delta-method errors, which include an estimated link's shape.
+        For a posterior the effect is averaged over the rows at each draw: the columns are then its
+        mean, sd and quantiles, and p_value is twice the probability of its less likely sign.
     variables : str or list of str, optional
         Columns of the data. By default all that are in a term, but no array's constant column.
     at : dict or "means", optional
@@ -89,7 +89,6 @@ def marginal_effects(
     DataWarning
         If an effect is NaN, because a term has no finite derivative or because of aliasing.
     """
-    model = model_of(fit)
     at_means = one_of(others, ("observed", "means"), "others") == "means"
     if isinstance(at, str):
         at_means, at = one_of(at, ("means",), "at") == "means", None
@@ -97,8 +96,11 @@ def marginal_effects(
         scale = "eyex" if elasticity else "dydx"
     else:
         scale = one_of(elasticity, ("eyex", "eydx", "dyex"), "elasticity")
-    predictor = Predictor(model, type, logarithm=scale.startswith("ey"))
-    covariates, table = predictor.covariates, Table(fit, predictor, level)
+    request = type, scale.startswith("ey"), level
+    engine: Engine = (
+        fit._effects(*request) if isinstance(fit, Sampled) else DeltaMethod(fit, *request)
+    )
+    covariates = engine.covariates
     contrasts = choose_contrasts(covariates, variables, change, scale)
     points = grid(covariates, {} if at is None else at)
     designs = covariates.designs if data is None else designs_on(covariates.designs, data)
@@ -114,7 +116,7 @@ def marginal_effects(
             for values, settings in points:
                 totals: list[Any] = [None] * len(contrasts)
                 for scene in population.scenes(settings, at_means=at_means):
-                    averager = Averager(predictor, scene)
+                    averager = engine.averager(scene)
                     dummies = [name for name in switches if scene.is_observed(name)]
                     done = averager.switches(dummies) if dummies else {}
                     for i, contrast in enumerate(contrasts):
@@ -128,7 +130,7 @@ def marginal_effects(
     for i, contrast in enumerate(contrasts):
         for label, totals in zip(labels, results, strict=True):
             row = {"term": contrast.name, "contrast": contrast.label, **label}
-            table.add(row, totals[i], contrast.name)
+            engine.add(row, totals[i], contrast.name)
     for name, where in steep.items():
         warn(
             f"The slope in {quote(name)} is infinite or undefined {where}, at a jump or at the "
@@ -136,12 +138,10 @@ def marginal_effects(
             f"as in change={{{quote(name)}: 1}}.",
             DataWarning,
         )
-    frame = table.finish("the effect of")
-    statistic = (frame["estimate"] / frame["se"].where(frame["se"] > 0, math.nan)).to_numpy()
-    return frame.assign(statistic=statistic, p_value=two_sided_p(statistic, model.test_df))
+    return engine.finish()
 
 
-def _share(averager: Averager, contrast: Contrast, relative: bool, steep: dict[str, str]) -> Total:
+def _share(averager: Shares, contrast: Contrast, relative: bool, steep: dict[str, str]) -> Any:
     """One scene's part of an effect. `steep` collects the places where a slope does not exist."""
     name, _, kind, start, end = contrast
     scene = averager.scene

@@ -86,6 +86,14 @@ class Predictor:
         return found
 
 
+def not_positive_error() -> DataError:
+    """For a logarithm that cannot be taken."""
+    return DataError(
+        "A proportional effect needs positive predictions, but they are zero or negative "
+        "in some rows. Use elasticity='dyex', or none."
+    )
+
+
 def _contract(slots: Floats, factors: Floats) -> Floats:
     """The sum over rows of `factors` (row x outcome x predictor) times each slot."""
     if len(slots) == 1:
@@ -116,10 +124,7 @@ class Averager:
         if not self.predictor.logarithm:
             return reply
         if not (reply.values > 0).all():
-            raise DataError(
-                "A proportional effect needs positive predictions, but they are zero or negative "
-                "in some rows. Use elasticity='dyex', or none."
-            )
+            raise not_positive_error()
         values = reply.values[:, :, None]
         return Reply(np.log(reply.values), reply.slopes / values, reply.shape_slopes / values)
 

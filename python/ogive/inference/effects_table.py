@@ -11,6 +11,7 @@ from ogive.errors import DataWarning, warn
 from ogive.formula.messages import describe_values
 from ogive.inference.effects_averages import Predictor, Total
 from ogive.inference.model import Fit, Model
+from ogive.inference.significance import refuse_posterior
 from ogive.inference.wald import critical_value
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ def model_of(fit: Fit) -> Model:
     """The model behind a result."""
     model = getattr(fit, "_model", None)
     if not isinstance(model, Model):
+        refuse_posterior(fit, "This function")
         raise TypeError(f"fit must be a result such as og.glm gives, not {type(fit).__name__}.")
     return model
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ogive.inference.choices import confidence_intervals
-from ogive.inference.effects_table import model_of
 from ogive.inference.model import Fit, Model
+from ogive.inference.significance import model_of
 from ogive.links import Cloglog, Log, Logit
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def odds_ratios(fit: Fit, level: float = 0.95, method: str | None = None) -> pd.
         A row for each coefficient, with the columns estimate, lower and upper. The intercept's row
         is the baseline odds. Thresholds and scale coefficients are no ratios, and are left out.
     """
-    model = model_of(fit)
+    model = model_of(fit, "odds_ratios")
     if not isinstance(model.link, Logit):
         raise _refusal(model, "Odds ratios need the logit link")
     return _exponentiated(fit, level, method)
@@ -44,7 +44,7 @@ def rate_ratios(fit: Fit, level: float = 0.95, method: str | None = None) -> pd.
 
     The arguments and the table are those of `odds_ratios`; the intercept's row is the base rate.
     """
-    model = model_of(fit)
+    model = model_of(fit, "rate_ratios")
     if not _has_rates(model):
         raise _refusal(model, "Rate ratios need a single response with the log or cloglog link")
     return _exponentiated(fit, level, method)

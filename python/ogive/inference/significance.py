@@ -95,10 +95,20 @@ def warn_if_exact(model: Model) -> None:
         )
 
 
+def refuse_posterior(fit: object, tool: str) -> None:
+    """Say what to use instead, if `fit` is a posterior."""
+    if hasattr(fit, "_effects"):
+        raise TypeError(
+            f"{tool} takes a fit, such as og.glm returns, not a posterior. For a posterior use its "
+            "summary(), predict() and to_frame(), og.marginal_effects and og.plot.density."
+        )
+
+
 def model_of(fit: object, tool: str) -> Model:
     """The model of `fit`, if that is a fit at all. `tool` names the caller."""
     model = getattr(fit, "_model", None)
     if not isinstance(model, Model):
+        refuse_posterior(fit, tool)
         raise TypeError(f"{tool} takes a fit, such as og.glm returns, not a {type(fit).__name__}.")
     return model
 

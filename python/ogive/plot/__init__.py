@@ -3,13 +3,16 @@
 from ogive.plot._estimates import coefficients, dose_response, effect
 from ogive.plot._influence import covratio, dfbetas, influence
 from ogive.plot._links import link_densities, probabilities, profile
+from ogive.plot._posterior import contours, density, trace
 from ogive.plot._predictions import calibration, roc
 from ogive.plot._residuals import diagnostics
 
 __all__ = [
     "calibration",
     "coefficients",
+    "contours",
     "covratio",
+    "density",
     "dfbetas",
     "diagnostics",
     "dose_response",
@@ -19,4 +22,5 @@ __all__ = [
     "probabilities",
     "profile",
     "roc",
+    "trace",
 ]

@@ -1,0 +1,71 @@
+"""The two sides of a marginal effect: rows and contrasts are shared, their uncertainty is not."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+
+from ogive._types import Floats
+from ogive.formula.values import Column
+from ogive.inference.effects_averages import Averager, Predictor, Total
+from ogive.inference.effects_covariates import Covariates
+from ogive.inference.effects_rows import Scene
+from ogive.inference.effects_table import Table, model_of
+from ogive.inference.model import Fit
+from ogive.inference.wald import two_sided_p
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Shares(Protocol):
+    """One scene's part of each effect, as in `Averager`. The parts are added by their ``plus``."""
+
+    scene: Scene
+
+    def slope(self, name: str, derivatives: Floats) -> Any: ...
+
+    def difference(self, name: str, start: Column | None, end: Column) -> Any: ...
+
+    def switches(self, names: Sequence[str]) -> dict[str, Any]: ...
+
+
+class Engine(Protocol):
+    """Computes effects, and collects them into the table that the user gets."""
+
+    covariates: Covariates
+
+    def averager(self, scene: Scene) -> Shares: ...
+
+    def add(self, labels: Mapping[str, Any], total: Any, subject: str) -> None: ...
+
+    def finish(self) -> pd.DataFrame: ...
+
+
+@runtime_checkable
+class Sampled(Protocol):
+    """A posterior, which brings its own engine."""
+
+    def _effects(self, type: str, logarithm: bool, level: float) -> Engine: ...
+
+
+class DeltaMethod:
+    """The engine of a fit with a covariance."""
+
+    def __init__(self, fit: Fit, type: str, logarithm: bool, level: float) -> None:
+        self._predictor = Predictor(model_of(fit), type, logarithm=logarithm)
+        self.covariates = self._predictor.covariates
+        self._table = Table(fit, self._predictor, level)
+
+    def averager(self, scene: Scene) -> Averager:
+        return Averager(self._predictor, scene)
+
+    def add(self, labels: Mapping[str, Any], total: Total, subject: str) -> None:
+        self._table.add(labels, total, subject)
+
+    def finish(self) -> pd.DataFrame:
+        frame = self._table.finish("the effect of")
+        statistic = (frame["estimate"] / frame["se"].where(frame["se"] > 0, math.nan)).to_numpy()
+        p_value = two_sided_p(statistic, self._predictor.model.test_df)
+        return frame.assign(statistic=statistic, p_value=p_value)
