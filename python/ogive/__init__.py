@@ -48,6 +48,14 @@ _MODULE_OF = {
     "lr_test": "inference.likelihood_ratio",
     "normality_test": "inference.link_tests",
     "restricted_ml": "models.restricted_ml",
+    "ClogitResult": "models.clogit",
+    "LmResult": "models.lm",
+    "MultinomialResult": "models.multinomial",
+    "OrdinalResult": "models.ordinal",
+    "RestrictedResult": "models.restricted_ml",
+    "Result": "models.result",
+    "HypothesisTest": "inference.significance",
+    "LinkComparison": "report.comparison",
 }
 _PACKAGES = ("bayes", "plot", "random")
 
@@ -73,14 +81,22 @@ if TYPE_CHECKING:
     from ogive.inference.link_tests import normality_test as normality_test
     from ogive.inference.ratios import odds_ratios as odds_ratios
     from ogive.inference.ratios import rate_ratios as rate_ratios
+    from ogive.inference.significance import HypothesisTest as HypothesisTest
     from ogive.inference.wald_test import wald_test as wald_test
     from ogive.models.brant import brant_test as brant_test
+    from ogive.models.clogit import ClogitResult as ClogitResult
     from ogive.models.clogit import clogit as clogit
     from ogive.models.compare_links import compare_links as compare_links
+    from ogive.models.lm import LmResult as LmResult
     from ogive.models.lm import lm as lm
+    from ogive.models.multinomial import MultinomialResult as MultinomialResult
     from ogive.models.multinomial import multinomial as multinomial
+    from ogive.models.ordinal import OrdinalResult as OrdinalResult
     from ogive.models.ordinal import ordinal as ordinal
+    from ogive.models.restricted_ml import RestrictedResult as RestrictedResult
     from ogive.models.restricted_ml import restricted_ml as restricted_ml
+    from ogive.models.result import Result as Result
+    from ogive.report.comparison import LinkComparison as LinkComparison
     from ogive.report.table import table as table
 else:
 
