@@ -70,7 +70,7 @@ def test_a_flat_prior_is_refused_where_the_posterior_is_improper():
         og.bayes.glm("y ~ x + t", case("quasi_separation")[0], prior=Flat())
     with pytest.raises(og.DataError, match="separated by 'x'"):
         og.bayes.ordinal("y ~ x", {"x": range(6), "y": [0, 0, 1, 1, 2, 2]}, prior=Flat())
-    with pytest.raises(og.DataError, match="1 misclassified rows"):
+    with pytest.raises(og.DataError, match="2 misclassified rows cannot hold 2"):
         og.bayes.glm(
             "y ~ x", {"x": range(8), "y": [0, 0, 0, 0, 1, 1, 0, 1]}, link="cauchit", prior=Flat()
         )
