@@ -81,7 +81,9 @@ double normal_off_table(Generator& generator, double lower, double upper, double
     return std::min(lower + (upper - lower) * generator.uniform(), upper);
   }
   const double excess = sd * normal_excess(generator, start, width);
-  return std::clamp(lower - mean >= mean - upper ? lower + excess : upper - excess, lower, upper);
+  const double x = lower - mean >= mean - upper ? lower + excess : upper - excess;
+  constexpr double kLargest = std::numeric_limits<double>::max();
+  return std::clamp(x, std::max(lower, -kLargest), std::min(upper, kLargest));
 }
 
 double normal_on_table(Generator& generator, const Strips& strips, int first, int count,
@@ -141,7 +143,7 @@ double normal_between(Generator& generator, double lower, double upper) {
 double normal_between(Generator& generator, double lower, double upper, double mean, double sd) {
   check_limits(lower, upper);
   if (!(std::abs(mean) <= 1e300 && sd > 0 && sd <= 1e300)) {
-    throw std::invalid_argument("a normal needs a finite mean and a finite, positive sd");
+    throw std::invalid_argument("the mean and sd of a normal must be finite, and the sd positive");
   }
   const NormalTable& table = NormalTable::get();
   const double low = (lower - mean) / sd, high = (upper - mean) / sd;
