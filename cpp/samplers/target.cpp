@@ -81,6 +81,13 @@ Sums PackedRows::binary_sums(const ShapedLink& link, const Vector& coef) const {
   return sums;
 }
 
+Vector cutpoints_of(const Vector& log_gaps) {
+  Vector cutpoints = Vector::Zero(log_gaps.size() + 1);
+  for (Index m = 0; m < log_gaps.size(); ++m)
+    cutpoints[m + 1] = cutpoints[m] + std::exp(log_gaps[m]);
+  return cutpoints;
+}
+
 // The working parameters at u.
 struct Target::Point {
   Vector coef, gaps, shape;
@@ -114,7 +121,7 @@ Target::Target(SharedObjective likelihood, std::shared_ptr<const PackedRows> pac
 }
 
 Target::Point Target::locate(const Vector& u) const {
-  Point point{{}, {}, spec_.lower, Vector::Zero(gaps_ + 1), Vector(free_.size()), 0, 0};
+  Point point{{}, {}, spec_.lower, {}, Vector(free_.size()), 0, 0};
   for (Index m = 0; m < point.place.size(); ++m) {
     const Index j = free_[m];
     const double w = u[columns_ + gaps_ + m], range = spec_.upper[j] - spec_.lower[j];
@@ -127,8 +134,7 @@ Target::Point Target::locate(const Vector& u) const {
   point.log_jacobian += static_cast<double>(columns_) * log_scale;
   point.coef = point.scale * u.head(columns_);
   point.gaps = u.segment(columns_, gaps_).array() + log_scale;
-  for (Index m = 0; m < gaps_; ++m)
-    point.cutpoints[m + 1] = point.cutpoints[m] + std::exp(point.gaps[m]);
+  point.cutpoints = cutpoints_of(point.gaps);
   return point;
 }
 
@@ -202,7 +208,7 @@ double Target::log_prior(const Point& point, Vector* slopes, Matrix* information
     if (information) (*information)(at, at) += precision;
   };
   for (Index m = 0; m < gaps_; ++m) add_normal(columns_ + m, point.gaps[m], spec_.gaps, m);
-  for (Index m = 0; m < point.place.size(); ++m)
+  for (Index m = 0; m < std::ssize(free_); ++m)
     add_normal(columns_ + gaps_ + m, point.shape[free_[m]], spec_.shape, free_[m]);
   return total + spec_.log_constant;
 }
@@ -244,10 +250,22 @@ Sums Target::evaluate(const Vector& u, const Vector&, Request request) const {
   return sums;
 }
 
-double Target::log_density(const Vector& u, PackedRows::Workspace& work) const {
+Vector Target::shape_at(const Vector& working) const {
+  Vector shape = spec_.lower;
+  for (Index m = 0; m < std::ssize(free_); ++m) shape[free_[m]] = working[columns_ + gaps_ + m];
+  return shape;
+}
+
+double Target::working_log_density(const Vector& working, PackedRows::Workspace& work) const {
+  const Vector gaps = working.segment(columns_, gaps_);
+  return log_density(
+      {working.head(columns_), gaps, shape_at(working), cutpoints_of(gaps), {}, 1, 0}, work);
+}
+
+double Target::log_density(const Point& point, PackedRows::Workspace& work) const {
   constexpr double kImpossible = -std::numeric_limits<double>::infinity();
-  if (!std::isfinite(u.sum())) return kImpossible;
-  const Point point = locate(u);
+  if (!std::isfinite(point.coef.sum() + point.gaps.sum() + point.shape.sum() + point.log_jacobian))
+    return kImpossible;
   double loglik = kImpossible;
   if (packed_)
     loglik = packed_->loglik(ShapedLink(link_, point.shape, false), point.coef.data(),
@@ -264,7 +282,7 @@ void Target::log_densities(const double* points, Index count, int threads, doubl
   run_tasks((count + batch - 1) / batch, threads, [&]() -> Worker {
     return [&, work = std::make_shared<PackedRows::Workspace>()](Index task) {
       for (Index k = task * batch; k < std::min(count, (task + 1) * batch); ++k) {
-        out[k] = log_density(Eigen::Map<const Vector>(points + k * size, size), *work);
+        out[k] = log_density(locate(Eigen::Map<const Vector>(points + k * size, size)), *work);
       }
     };
   });

@@ -71,6 +71,9 @@ class PackedRows {
   Index categories_;
 };
 
+// The first is zero.
+Vector cutpoints_of(const Vector& log_gaps);
+
 class Target final : public Objective {
  public:
   // `likelihood` takes the coefficients, or for an ordinal model the thresholds and then the other
@@ -84,10 +87,17 @@ class Target final : public Objective {
   // For points that lie one after another in memory.
   void log_densities(const double* points, Index count, int threads, double* out) const;
 
+  // Of the working parameters themselves: the coefficients, the log gaps and the free shape.
+  double working_log_density(const Vector& working, PackedRows::Workspace& work) const;
+  Vector shape_at(const Vector& working) const;
+
+  const TargetSpec& spec() const { return spec_; }
+  const Link& link() const { return link_; }
+
  private:
   struct Point;
   Point locate(const Vector& u) const;
-  double log_density(const Vector& u, PackedRows::Workspace& work) const;
+  double log_density(const Point& point, PackedRows::Workspace& work) const;
   Vector likelihood_coefficients(const Point& point) const;
   Vector from_likelihood(const Point& point, const Vector& slopes) const;
   Vector from_working(const Point& point, Vector slopes) const;
