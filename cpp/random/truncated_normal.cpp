@@ -36,16 +36,17 @@ class NormalTable {
 
   NormalTable() {
     for (int k = 0; k < kCells; ++k) {
-      strip_of_cell_[k] = strips.strip_at(static_cast<double>(k) / kCellsInUnit - kReach);
+      strip_of_cell_[k] = strips.strip_at((k - 0.5) / kCellsInUnit - kReach);
     }
   }
 
-  // Clamps the bits of the magnitude, which takes no branch and gives NaN a cell too.
-  static int cell(double x) {
-    constexpr std::uint64_t kSign = std::uint64_t{1} << 63;
-    const auto bits = std::bit_cast<std::uint64_t>(x);
-    const auto size = std::min(bits & ~kSign, std::bit_cast<std::uint64_t>(double{kReach}));
-    return static_cast<int>((std::bit_cast<double>(size | (bits & kSign)) + kReach) * kCellsInUnit);
+  // Doubles near kRounder are one cell apart, so adding it rounds x to a cell, and the bits count
+  // the cells. Clamping those takes no branch, and gives NaN a cell too.
+  static std::int64_t cell(double x) {
+    constexpr double kRounder = 0x1.8p52 / kCellsInUnit;
+    constexpr auto kFirst = std::bit_cast<std::int64_t>(kRounder - kReach);
+    constexpr auto kLast = std::bit_cast<std::int64_t>(kRounder + kReach);
+    return std::min(std::max(std::bit_cast<std::int64_t>(x + kRounder), kFirst), kLast) - kFirst;
   }
 
   std::uint16_t strip_of_cell_[kCells];
@@ -136,8 +137,12 @@ double normal_between(Generator& generator, double lower, double upper) {
   check_limits(lower, upper);
   const NormalTable& table = NormalTable::get();
   const int first = table.first(lower), span = table.end(upper) - first;
-  if (span < NormalTable::kFewestStrips) return normal_off_table(generator, lower, upper, 0, 1);
-  return normal_on_table(generator, table.strips, first, span, lower, upper);
+  if (span >= NormalTable::kFewestStrips) {
+    return normal_on_table(generator, table.strips, first, span, lower, upper);
+  }
+  const double width = upper - lower,
+               excess = normal_excess(generator, std::max(lower, -upper), width);
+  return lower >= -upper ? std::min(lower + excess, upper) : std::max(upper - excess, lower);
 }
 
 double normal_between(Generator& generator, double lower, double upper, double mean, double sd) {
