@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ogive._types import Floats
+from ogive.families import Family
 from ogive.inference.bootstrap import Plan, Seed, replicate, simulator
 from ogive.inference.glm_view import GlmView, as_glm
 from ogive.inference.model import Fit, Model
@@ -53,7 +54,8 @@ def bootstrap_aic(
 
     Responses are drawn from the fitted model, which is then refitted to them. The penalty is the
     sum over the rows of the covariance between the response and its fitted canonical parameter.
-    It tends to the number of parameters in large samples, and an estimated dispersion adds one.
+    It tends to the number of parameters in large samples, and an estimated dispersion or
+    theta adds one.
 
     Parameters
     ----------
@@ -82,14 +84,14 @@ def bootstrap_aic(
         raise ValueError(f"The {glm.family} family has no likelihood, and so no AIC.")
     used = model.prior_weights > 0
     weights, mean = model.prior_weights[used] / model.dispersion, glm.means.mean[used]
-    centre = _canonical(model, glm)[used]
+    centre = _canonical(model, glm, glm.family)[used]
 
     def optimism(refit: Model) -> Floats:
         view = as_glm(refit)
         assert view is not None
         # Taking away `centre` removes a term whose mean is zero, and with it most of the noise.
         with np.errstate(invalid="ignore"):
-            change = _canonical(refit, view)[used] - centre
+            change = _canonical(refit, view, glm.family)[used] - centre
             residuals = view.problem.outcome.y[used] - mean
             return np.array([(weights * residuals * change).sum(where=residuals != 0)])
 
@@ -106,14 +108,16 @@ def bootstrap_aic(
     return BootstrapAic(aic, penalty, error, model.loglik_df, count, replicates - count)
 
 
-def _canonical(model: Model, glm: GlmView) -> Floats:
-    """The parameter that multiplies the response in the log-likelihood."""
-    kernel = glm.family._kernel
+def _canonical(model: Model, glm: GlmView, family: Family) -> Floats:
+    """The parameter that multiplies the response in the log-likelihood of `family`."""
+    kernel = family._kernel
     with np.errstate(all="ignore"):
         if kernel == "binomial":
             return np.asarray(model.link.logcdf(glm.eta) - model.link.logsf(glm.eta))
         mean = glm.means.mean
         if kernel == "poisson":
             return np.log(mean)
+        if kernel == "negative_binomial":
+            return np.asarray(np.log(mean) - np.log1p(mean / family._parameter))
         power = {"gaussian": 1, "gamma": -1, "inverse_gaussian": -2}[kernel]
         return mean**power / power

@@ -8,6 +8,7 @@ import numpy as np
 
 from ogive._types import Floats
 from ogive.errors import DataError, DataWarning, warn
+from ogive.formula.layout import INTERCEPT
 from ogive.formula.messages import describe_values
 from ogive.inference.covariance import Covariance
 from ogive.inference.model import Fit
@@ -39,7 +40,8 @@ def vif(fit: Fit) -> pd.DataFrame:
 
     model = model_of(fit, "vif")
     design, terms, kept = model.design, explanatory_terms(model), set(model.optimum.kept)
-    if aliased := [name for j, name in enumerate(design.names) if j not in kept]:
+    # A conditional logit has no coefficient for the intercept.
+    if aliased := [x for j, x in enumerate(design.names) if j not in kept and x != INTERCEPT]:
         raise DataError(
             f"The inflation is infinite: the other columns determine {describe_values(aliased)} "
             "exactly. Remove what is aliased and fit again."

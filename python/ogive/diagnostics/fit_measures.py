@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from ogive._types import Floats
 from ogive.diagnostics.fit_measures_rows import Rows, categories, is_categorical, read_rows
 from ogive.errors import ConvergenceWarning, warn
-from ogive.families.base import Means
-from ogive.inference.glm_view import GlmView, as_glm
+from ogive.families.base import Family, Means
+from ogive.inference.glm_view import GlmView, as_glm, estimates_theta
 from ogive.inference.model import Model
 
 if TYPE_CHECKING:
@@ -106,7 +106,7 @@ def _of_categories(rows: Rows) -> dict[str, float]:
     if math.isnan(model.loglik):
         return found
     if glm is not None:
-        intercept, own_null = _glm_null(model, glm)
+        intercept, own_null, _ = _glm_null(model, glm)
         null = categories(rows, "fit_measures", _null_eta(rows, intercept)[:, None]).loglik
     else:
         null = own_null = _categorical_null(rows, seen.counts)
@@ -127,23 +127,25 @@ def _of_numbers(rows: Rows, glm: GlmView) -> dict[str, float]:
     }
     if not family.has_likelihood or (family.estimates_dispersion and rows.is_new):
         return found
-    loglik, (intercept, null) = model.loglik, _glm_null(model, glm)
+    loglik, (intercept, null, null_family) = model.loglik, _glm_null(model, glm)
     if family.estimates_dispersion:
         return found | {"null_loglik": null, "cox_snell": _cox_snell(loglik, null, n)}
     if rows.is_new:
-        laws = (
-            family._law(means, glm.problem.outcome, 1.0)[0]
-            for means in (mean, model.link.cdf(_null_eta(rows, intercept)))
-        )
+        pairs = (family, mean), (null_family, model.link.cdf(_null_eta(rows, intercept)))
+        laws = (own._law(means, glm.problem.outcome, 1.0)[0] for own, means in pairs)
         loglik, null = (float(weights @ law.logpmf(rows.y)) for law in laws)
     found |= {"loglik": loglik, "null_loglik": null, "log_loss": -loglik / n}
     return found | _pseudo_r_squared(loglik, null, n)
 
 
-def _glm_null(model: Model, glm: GlmView) -> tuple[float, float]:
-    """The null model's intercept and log-likelihood. An estimated shape is held where it is."""
+def _glm_null(model: Model, glm: GlmView) -> tuple[float, float, Family]:
+    """The null's intercept, log-likelihood and family. A shape is held; theta is estimated."""
     link, offset, outcome = model.link, model.design.offset, glm.problem.outcome
     null: Any = glm.problem._replace(X=np.ones((len(outcome.y), 1)), link=link)
+    if estimates_theta(model):
+        refit = cast("Any", model)._estimate(null._replace(max_iter=max(null.max_iter, 100)))
+        _check_null(refit.convergence.converged)
+        return float(refit.predict(null.X[:1], None, "link")[0]), refit.loglik, refit.family
     intercept = float(link.quantile(outcome.mean))
     if offset is not None:
         solution = null._replace(max_iter=max(null.max_iter, 100)).solve()
@@ -152,7 +154,11 @@ def _glm_null(model: Model, glm: GlmView) -> tuple[float, float]:
         intercept = float(solution.maximum.coef[0] * (1 if basis is None else basis[0, 0]))
     terms = null.likelihood().row_terms(np.array([intercept]), link._shape)[0]
     eta = null.X[:, 0] * intercept + (0 if offset is None else offset)
-    return intercept, glm.family._loglik(outcome, terms, Means(link, eta, model.threads))
+    return (
+        intercept,
+        glm.family._loglik(outcome, terms, Means(link, eta, model.threads)),
+        glm.family,
+    )
 
 
 def _null_eta(rows: Rows, intercept: float) -> Floats:

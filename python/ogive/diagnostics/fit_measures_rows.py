@@ -10,11 +10,11 @@ from ogive import _core
 from ogive._arguments import one_of
 from ogive._types import Floats
 from ogive.errors import DataError
-from ogive.formula.columns import is_scalar
-from ogive.formula.design import check_weights, read_extras
-from ogive.formula.frames import Frame, index_of, open_frame
+from ogive.formula.frames import Frame, index_of
+from ogive.formula.messages import describe_values
 from ogive.inference.glm_view import as_glm
 from ogive.inference.model import Model
+from ogive.inference.new_rows import index_rows, per_new_row
 from ogive.inference.significance import model_of
 
 
@@ -72,23 +72,18 @@ def read_rows(fit: Any, tool: str, newdata: Any, X: Any, y: Any, weights: Any, o
     if spec.formula is not None and (X is not None or y is not None):
         raise TypeError("The model has a formula, so give its new rows as newdata=, not X= and y=.")
     source = X if newdata is None else newdata
-    designs = [index.design.spec.matrix(source) for index in model.indexes]
+    designs = index_rows(model, source, offset)
     n = len(designs[0][0])
     response = spec.response(y if newdata is None else newdata)
     if len(response) != n:
         raise DataError(f"y has {len(response):,} rows, but X has {n:,}.")
-    frame = Frame(None, (), n, index_of(source))
-    if newdata is not None and (isinstance(weights, str) or isinstance(offset, str)):
-        frame = open_frame(newdata)
-        frame.settle_length([name for name in (weights, offset) if isinstance(name, str)])
-    extras = _extras(model, frame, weights, offset)
-    if "offset" in extras:
-        matrix, own = designs[0]
-        designs[0] = matrix, extras["offset"] + (0 if own is None else own)
-    if np.isnan(model.parameters.values).any():
-        # For its warning about the rows whose prediction depends on an aliased column.
-        fit.predict(source, **({"offset": extras["offset"]} if "offset" in extras else {}))
-    response, counts = _checked(model, response, extras.get("weights", np.ones(n)), frame)
+    if weights is None and "weights" in model.design.extras:
+        raise DataError(
+            "The model was fitted with weights. Pass those of the new rows as weights=, or "
+            "weights=1 to count each row once."
+        )
+    counts = np.ones(n) if weights is None else per_new_row(source, n, "weights", weights)
+    response, counts = _checked(model, response, counts, Frame(None, (), n, index_of(source)))
     rows = Rows(model, designs, slice(None), response, counts, True)
     used = (counts > 0) & ~np.isnan(response) & ~np.isnan(rows.predictors(model)).any(axis=1)
     if not used.any():
@@ -101,34 +96,12 @@ def _own_rows(model: Model) -> Rows:
     if glm := as_glm(model):
         designs[0], y = (glm.X, model.design.offset), glm.problem.outcome.y
     else:
+        model.verify()
         assert model.design.response is not None
         y = model.design.response.values
     weights = model.prior_weights
     used = slice(None) if weights.all() else weights > 0
     return Rows(model, designs, used, y[used], weights[used], False)
-
-
-def _extras(model: Model, frame: Frame, weights: Any, offset: Any) -> dict[str, Floats]:
-    if weights is None and "weights" in model.design.extras:
-        raise DataError(
-            "The model was fitted with weights. Pass those of the new rows as weights=, or "
-            "weights=1 to count each row once."
-        )
-    if model.design.spec.needs_offset != (offset is not None):
-        raise DataError(
-            "Pass the new rows' offset= if, and only if, the fit's was given as an array. One in "
-            "the formula, or named as a column, is read from the new data."
-        )
-    given = {"weights": weights, "offset": offset}
-    for name, value in given.items():
-        if value is not None and is_scalar(value) and not isinstance(value, str):
-            given[name] = np.full(frame.n_rows, value)
-    extras = read_extras(frame, given)
-    check_weights(extras, frame, None)
-    for name, values in extras.items():
-        if np.isinf(values).any():
-            raise DataError(f"{name} is infinite in {frame.describe(np.isinf(values))}.")
-    return extras
 
 
 def _checked(model: Model, y: Floats, weights: Floats, frame: Frame) -> tuple[Floats, Floats]:
@@ -145,6 +118,14 @@ def _checked(model: Model, y: Floats, weights: Floats, frame: Frame) -> tuple[Fl
             f"The new response must be finite and lie between {low:g} and {high:g}, but does not "
             f"in {frame.describe(wrong)}. Code it as it was coded for the fit."
         )
+    if model.outcomes is not None:
+        unseen = (model.code_outcomes(y) < 0) & ~np.isnan(y) & (weights > 0)
+        if unseen.any():
+            raise DataError(
+                f"The new response has a category that the model does not, in "
+                f"{frame.describe(unseen)}. It was fitted with "
+                f"{describe_values(model.outcomes, 10)}."
+            )
     if y.ndim == 1:
         return y, weights
     trials = y.sum(axis=1)

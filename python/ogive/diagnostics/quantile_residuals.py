@@ -9,6 +9,7 @@ import numpy as np
 
 from ogive._types import Floats
 from ogive.errors import DataError
+from ogive.inference.bootstrap import generator
 from ogive.inference.glm_view import GlmView, as_glm
 from ogive.inference.model import Fit, Model
 from ogive.inference.significance import model_of
@@ -44,7 +45,7 @@ def quantile_residuals(
     model = model_of(fit, "quantile_residuals")
     if (glm := as_glm(model)) is None:
         raise ValueError("quantile_residuals is for linear and generalized linear models.")
-    random, outcome = np.random.default_rng(seed), glm.problem.outcome
+    random, outcome = generator(seed), glm.problem.outcome
     with np.errstate(all="ignore"):
         law, factor = glm.family._law(glm.means.mean, outcome, model.dispersion)
         if hasattr(law.dist, "pmf"):

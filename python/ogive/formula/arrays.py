@@ -278,7 +278,7 @@ def design_from_arrays(X: Any, y: Any = None, *, extras: Mapping[str, Any] | Non
     matrix, names, frame = _read_matrix(X)
     if not matrix.size:
         raise DataError(f"X has no {'columns' if len(matrix) else 'rows'}.")
-    response, clean = None, True
+    response, clean, paired = None, True, False
     if y is not None:
         usable = type(y) is np.ndarray and y.dtype == _FLOAT and y.shape == matrix.shape[:1]
         if usable:
@@ -289,7 +289,9 @@ def design_from_arrays(X: Any, y: Any = None, *, extras: Mapping[str, Any] | Non
             name = name if name and isinstance(name, str) else "y"
             if isinstance(value, Factor):
                 screen_factor(value.without_unused(), name, frame.describe, response=True)
-            response = make_response(name, value, copy=False)
+            # A fit to two columns runs on their shares, and would not notice a change to them.
+            paired = isinstance(value, Basis)
+            response = make_response(name, value, copy=paired)
         clean = all_finite(response.values)
     arguments = {}
     for argument, value in (extras or {}).items():
@@ -297,6 +299,8 @@ def design_from_arrays(X: Any, y: Any = None, *, extras: Mapping[str, Any] | Non
             raise DataError(f"With X and y, {argument} must be an array, not a column's name.")
         if value is not None:
             arguments.update(read_extras(frame, {argument: value}))
+            if paired:
+                arguments[argument] = arguments[argument].copy()
             clean = clean and all_finite(arguments[argument])
     spec = ArraySpec(
         names or _default_names(matrix.shape[1]),

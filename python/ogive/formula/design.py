@@ -76,6 +76,8 @@ def read_argument(frame: Frame, argument: str, value: Any) -> Column:
     """A per-row argument: the name of a column, or values with the rows of the data."""
     if not isinstance(value, str):
         return frame.aligned(value, argument)
+    if frame.native is None:
+        raise DataError(f"With X and y, {argument} must be an array, not a column's name.")
     if value not in frame.positions:
         raise DataError(f"{argument}: {frame.no_such_column(value)}")
     return frame.read(value)
@@ -179,6 +181,8 @@ class Design:
         return self._frame.describe(rows, self.kept)
 
     def _on_kept_rows(self, source: Any, argument: str) -> Column:
+        if isinstance(source, str) and self.spec.formula is None and source in self.names:
+            return self.X[:, self.names.index(source)]
         # A frame without labels adopts those of a Series, which must not change this design's.
         column = read_argument(copy.copy(self._frame), argument, source)
         return column if self.kept is None else column[self.kept]

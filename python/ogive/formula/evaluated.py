@@ -29,7 +29,7 @@ from ogive.formula.frames import Frame
 from ogive.formula.layout import NUMBER, Coding, Layout, make_layout, write_matrix
 from ogive.formula.messages import describe_values, quote
 from ogive.formula.scope import Call, Functions, Scope
-from ogive.formula.screening import screen_factor
+from ogive.formula.screening import screen_factor, screen_long_text
 from ogive.formula.spec import Variable
 from ogive.formula.terms import Expression, Plan
 from ogive.formula.values import (
@@ -45,6 +45,21 @@ from ogive.formula.values import (
 )
 
 _Value = TypeVar("_Value", bound=Rows)
+_LONG = 100_000  # rows
+_NUMERIC = {
+    "log",
+    "log2",
+    "log10",
+    "log1p",
+    "sqrt",
+    "exp",
+    "scale",
+    "poly",
+    "bs",
+    "ns",
+    "cut",
+    "offset",
+}
 
 
 def _describe(name: str, column: Column, only_as_factor: bool) -> Variable:
@@ -63,6 +78,8 @@ class Evaluated:
         self.frame = frame
         self.columns: dict[str, Column] = {}
         self.scope = Scope(plan.formula, frame, self.columns, functions, {}, learning=True)
+        if frame.n_rows >= _LONG:
+            self.screen_samples()
         self.read(plan.names)
         self.values: dict[str, Rows] = {}
         for expression in (*filter(None, [plan.response]), *plan.predictors.values()):
@@ -76,6 +93,21 @@ class Evaluated:
         self.doubtful = [
             (e, self.values[e.label]) for e in plan.in_use if not is_clean(self.values[e.label])
         ]
+
+    def screen_samples(self) -> None:
+        """Look at a few rows of the columns that are terms, or go into a common function."""
+        plan = self.plan
+        for expression in (
+            *filter(None, [plan.response]),
+            *plan.predictors.values(),
+            *plan.offsets,
+        ):
+            if expression.node.kind == "name":
+                screen_long_text(self.frame, expression.node.name, expression.label)
+            for node in expression.node.walk():
+                numeric = node.name in _NUMERIC and node.name not in self.scope.functions
+                if numeric and node.children and (first := node.children[0]).kind == "name":
+                    screen_long_text(self.frame, first.name, first.text, f"{node.name}()")
 
     def read(self, names: Iterable[str]) -> None:
         for name in names:

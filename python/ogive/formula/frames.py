@@ -43,6 +43,10 @@ class Frame:
     def _read(self, position: int, what: str) -> Column:
         raise NotImplementedError
 
+    def every(self, step: int, position: int) -> Any:
+        """Every `step`-th value of a column, unconverted; None if that is not cheap."""
+        return None
+
     def settle_length(self, names: Iterable[str]) -> None:
         """Where columns can differ in length, take the number of rows from those in `names`."""
 
@@ -122,6 +126,9 @@ class _PandasFrame(Frame):
         bare = getattr(self.native, "_get_column_array", None)
         return read_column(bare(position) if bare else self.native.iloc[:, position], what)
 
+    def every(self, step: int, position: int) -> Any:
+        return self.native.iloc[:, position].iloc[::step]
+
     def snapshot(self) -> Frame:
         self.native = self.native.copy(deep=False)
         return self
@@ -130,6 +137,9 @@ class _PandasFrame(Frame):
 class _PolarsFrame(Frame):
     def _read(self, position: int, what: str) -> Column:
         return read_column(self.native.to_series(position), what)
+
+    def every(self, step: int, position: int) -> Any:
+        return self.native.to_series(position).gather_every(step)
 
     def snapshot(self) -> Frame:
         self.native = self.native.clone()
@@ -144,6 +154,10 @@ class _ArrowFrame(Frame):
             for entry in (self.native.schema.pandas_metadata or {}).get("columns", ())
         )
         return from_arrow(column, what, declared=declared)
+
+    def every(self, step: int, position: int) -> Any:
+        column = self.native.column(position)
+        return column[::step] if str(column.type) in ("string", "large_string") else None
 
 
 class NoColumns(dict[str, Column]):
@@ -182,6 +196,12 @@ class _MappingFrame(Frame):
             column = read_column(values, what)
             return column if self.n_rows == 1 else column[np.zeros(self.n_rows, dtype=np.intp)]
         return self.aligned(values, what)
+
+    def every(self, step: int, position: int) -> Any:
+        values = self.native[position]
+        if hasattr(values, "iloc"):
+            return values.iloc[::step]
+        return values[::step] if isinstance(values, np.ndarray | list) and len(values) else None
 
 
 def _column_names(columns: Any) -> list[Any]:

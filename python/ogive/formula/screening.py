@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from ogive._types import Bools
 from ogive.errors import DataError, DataWarning, warn
+from ogive.formula.columns import read_column
 from ogive.formula.frames import Frame
 from ogive.formula.messages import describe_values, fold, quote, suggest
 from ogive.formula.values import Factor
@@ -72,7 +74,23 @@ def why_text(factor: Factor, locate: Locate) -> str:
     return f"The value {quote(example)} in {place} has {cause}, and convert the column to numbers."
 
 
-def _screen_numbers(factor: Factor, label: str, locate: Locate) -> bool:
+def screen_long_text(frame: Frame, name: str, label: str, need: str = "") -> None:
+    """Refuse numbers stored as text from a sample, without sorting a level for every row.
+
+    `need` is the function that takes the column as numbers, if it is not a term by itself.
+    """
+    position, step = frame.positions.get(name, -1), frame.n_rows // _SAMPLE
+    if position < 0 or (values := frame.every(step, position)) is None:
+        return
+    sample = read_column(values, f"Column {name!r}")
+    if isinstance(sample, Factor) and sample.kind == "text" and len(sample.levels) > _SAMPLE // 2:
+        locate = partial(frame.describe, among=np.arange(0, frame.n_rows, step))
+        if need:
+            raise not_numbers_error(sample, label, need, locate)
+        _screen_numbers(sample, label, locate, "at least ")
+
+
+def _screen_numbers(factor: Factor, label: str, locate: Locate, bound: str = "") -> bool:
     levels = factor.levels
     sample = levels[:: len(levels) // _SAMPLE + 1]
     count = sum(map(_is_number_like, sample))
@@ -88,7 +106,7 @@ def _screen_numbers(factor: Factor, label: str, locate: Locate) -> bool:
     )
     message = (
         f"{quote(label)} holds numbers stored as text, and {'is' if plausible else 'would be'} "
-        f"used as a factor with {len(levels):,} levels. {why_text(factor, locate)} "
+        f"used as a factor with {bound}{len(levels):,} levels. {why_text(factor, locate)} "
         f"If it is meant as a factor, write factor({label})."
     )
     if not plausible:

@@ -15,7 +15,7 @@ from ogive.formula.layout import Term
 from ogive.formula.messages import describe_values
 from ogive.inference import anova_steps as steps
 from ogive.inference.anova_steps import Step
-from ogive.inference.glm_view import as_glm
+from ogive.inference.glm_view import as_glm, estimates_theta
 from ogive.inference.likelihood_ratio import check_nested, check_same_data
 from ogive.inference.model import Fit, Model
 from ogive.inference.significance import (
@@ -216,6 +216,11 @@ def _between(fits: tuple[Fit, ...], largest: Model, test: str) -> pd.DataFrame:
         small, large = sorted(pair, key=lambda fit: fit._model.loglik_df)
         check_same_data(small._model, large._model)
         nesting = check_nested(small._model, large._model)
+        if test != "lr" and estimates_theta(small._model) != estimates_theta(large._model):
+            raise ValueError(
+                f"Only one of the models estimates theta, which test={test!r} cannot test. Use "
+                "test='lr'."
+            )
         if test == "wald":
             step = steps.wald_between(small._model, large)
         else:
@@ -225,6 +230,7 @@ def _between(fits: tuple[Fit, ...], largest: Model, test: str) -> pd.DataFrame:
     rows = []
     for fit, step in zip(fits, found, strict=True):
         change = {"df": step.df, "sum_sq" if _is_linear(largest) else "deviance": step.change}
-        middle = {"df": step.df} if test == "wald" else _misfit(fit._model) | change
+        misfit = dict(zip(_misfit(largest), _misfit(fit._model).values(), strict=True))
+        middle = {"df": step.df} if test == "wald" else misfit | change
         rows.append({"df_resid": fit._model.df_resid} | middle | _outcome(step))
     return _table(list(range(1, len(fits) + 1)), rows)

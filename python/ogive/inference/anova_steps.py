@@ -34,7 +34,7 @@ class Step(NamedTuple):
 
 def check_ready(model: Model) -> None:
     """Before submodels are fitted: the data must be as they were, and the fit a maximum."""
-    model.check_unchanged(model.objective)
+    model.verify()
     if model.convergence.status == "not converged":
         warn("The model did not converge, so the tests are unreliable.", ConvergenceWarning)
 

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from ogive._types import Floats
 from ogive.errors import ConvergenceWarning, DataError, warn
 from ogive.inference.clusters import Clusters, on_rows, own_units
 from ogive.inference.covariance import Covariance
-from ogive.inference.glm_view import as_glm
 from ogive.inference.model import Model
 
 Seed: TypeAlias = "int | np.random.Generator | None"
@@ -76,12 +75,11 @@ def replicate(
             f"The fit has no maximum to bootstrap around: its status is "
             f"{model.convergence.status!r}. See its summary for the remedy."
         )
-    if (glm := as_glm(model)) is not None:
-        _ = glm.X  # verifies that the user's arrays are still those that were fitted
+    model.verify()
     threads = model.threads if plan.threads is None else resolve_threads(plan.threads)
     if model.design.X.size < _CELLS_WORTH_THREADS and not model.optimum.moving:
         threads = 1
-    attempt, streams = partial(_attempt, model, draw, measure), _streams(plan.seed, count)
+    attempt, streams = partial(_attempt, model, draw, measure), generator(plan.seed).spawn(count)
     pool, outcomes = ThreadPoolExecutor(min(threads, count)), []
     try:
         with Progress("Bootstrap", count) as progress:
@@ -95,9 +93,10 @@ def replicate(
     return Replicates(np.array([outcomes[b] for b in positions]), positions, notes)
 
 
-def _streams(seed: Seed, count: int) -> list[np.random.Generator]:
+def generator(seed: Seed) -> np.random.Generator:
+    """The source of random numbers that the user's `seed` stands for."""
     try:
-        return np.random.default_rng(seed).spawn(count)
+        return np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise ValueError(
             f"seed must be a whole number of zero or more, or a numpy Generator, not {seed!r}."
@@ -178,14 +177,14 @@ def bootstrap(
 
 def _with_known_shape(model: Model) -> Model:
     """A copy whose refits keep the link as it was fitted."""
-    known = copy.copy(model)
-    if (glm := as_glm(known)) is None or not model.is_maximum_likelihood:
+    if not model.is_maximum_likelihood:
         raise ValueError(
             "The bootstrap cannot hold this model's shape fixed. Fit it with the link's parameters "
             "given, and bootstrap that fit."
         )
-    glm.problem = glm.problem._replace(link=model.link)
-    return known
+    known: Any = copy.copy(model)
+    known.problem = known.problem._replace(link=model.link)
+    return cast("Model", known)
 
 
 def percentile_intervals(draws: Floats, level: float) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast
 
@@ -10,6 +11,7 @@ import numpy as np
 from ogive._arguments import one_of
 from ogive._types import Floats
 from ogive.inference import wald
+from ogive.inference.clusters import carried_over, read_clusters
 from ogive.inference.covariance import Covariance
 from ogive.inference.model import Fit, Model
 
@@ -41,6 +43,22 @@ def choose_covariance(model: Model, kind: str | None, request: Request) -> Covar
         kind = "HC1" if getattr(model, "is_linear", False) else "HC0"
     kind = one_of(model.default_information if kind is None else kind, _KINDS, "kind")
     _check_options(kind, request)
+    ways = [] if request.cluster is None else read_clusters(model, request.cluster)
+    return _compute(model, kind, request._replace(cluster=ways))
+
+
+def choose_again(fit: Fit, refit: Model) -> Covariance | None:
+    """The covariance that was chosen for a fit, for its refit to fewer rows."""
+    if fit._covariance.choice is None:
+        return None
+    kind, request = fit._covariance.choice
+    ways = [carried_over(way, fit._model, refit) for way in request.cluster]
+    return _compute(refit, kind, request._replace(cluster=ways, seed=copy.deepcopy(request.seed)))
+
+
+def _compute(model: Model, kind: str, request: Request) -> Covariance | None:
+    """The request's clusters have been read, and are a list with an entry for each way."""
+    choice = kind, request._replace(seed=copy.deepcopy(request.seed))
     parameters = model.parameters
     conditional = bool(request.conditional) and len(parameters.names) > parameters.n_coef
     if kind == model.default_information and not conditional:
@@ -53,6 +71,7 @@ def choose_covariance(model: Model, kind: str | None, request: Request) -> Covar
         covariance = _bootstrap(model, request, conditional)
     else:
         covariance = _from_scores(model, kind, width, request)
+    covariance = covariance._replace(choice=choice)
     if not conditional:
         return covariance
     return covariance._replace(
@@ -98,22 +117,19 @@ def _inverse_information(model: Model, kind: str, width: int, conditional: bool)
 
 
 def _from_scores(model: Model, kind: str, width: int, request: Request) -> Covariance:
-    from ogive.inference.clusters import read_clusters
     from ogive.inference.sandwich import Recipe, outer_product, sandwich
 
     if kind not in _SANDWICHES:
         return outer_product(model, width)
     bread = model.default_information if request.bread is None else request.bread
-    ways = [] if request.cluster is None else read_clusters(model, request.cluster)
-    checked = _information_kind(bread, "bread")
+    ways, checked = request.cluster, _information_kind(bread, "bread")
     return sandwich(model, Recipe(kind, checked, width, ways, request.adjust, request.repair))
 
 
 def _bootstrap(model: Model, request: Request, conditional: bool) -> Covariance:
     from ogive.inference.bootstrap import Plan, bootstrap
-    from ogive.inference.clusters import read_clusters
 
-    clustered, resample = request.cluster is not None, request.resample
+    clustered, resample = bool(request.cluster), request.resample
     if resample is None:
         resample = "cluster" if clustered else "pairs"
     if (one_of(resample, ("pairs", "cluster", "parametric"), "resample") == "cluster") != clustered:
@@ -122,7 +138,7 @@ def _bootstrap(model: Model, request: Request, conditional: bool) -> Covariance:
             if clustered
             else "resample='cluster' needs cluster=, the name or the values of the ids."
         )
-    clusters, *others = read_clusters(model, request.cluster) if clustered else [None]
+    clusters, *others = request.cluster or [None]
     if others:
         raise ValueError(
             "The bootstrap resamples one set of clusters. For several ways, use 'HC0' to 'HC3'."

@@ -93,11 +93,22 @@ def _ways(cluster: Any, n_rows: int) -> list[Any]:
 
 
 def _read_way(model: Model, source: Any) -> Clusters:
-    design = model.design
     name = source if isinstance(source, str) else getattr(source, "name", None)
     name = name if isinstance(name, str) and name else None
+    return _from_codes(model, model.design.groups(source, "cluster").codes, name)
+
+
+def carried_over(clusters: Clusters, model: Model, refit: Model) -> Clusters:
+    """The clusters of a model, on a refit to some of its rows."""
+    old, new = (slice(None) if m.design.kept is None else m.design.kept for m in (model, refit))
+    codes = np.full(model.design.n_input, -1)
+    codes[old] = on_rows(model, clusters.codes)
+    return _from_codes(refit, codes[new], clusters.name)
+
+
+def _from_codes(model: Model, codes: Ints, name: str | None) -> Clusters:
+    design = model.design
     what = "cluster" if name is None else f"The cluster {quote(name)}"
-    codes = design.groups(source, "cluster").codes
     used = model.prior_weights > 0
     if (missing := used & (codes < 0)).any():
         raise DataError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Covariance(NamedTuple):
     notes: tuple[str, ...] = ()
     #: A bootstrap's estimates of the parameters, a replicate a row; NaN where one failed.
     replicates: Floats | None = None
+    #: The kind and options that the user chose, with which a refit can get the same.
+    choice: tuple[str, Any] | None = None
 
     @classmethod
     def from_information(cls, information: Floats, dispersion: float, label: str) -> Covariance:

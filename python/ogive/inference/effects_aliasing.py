@@ -23,6 +23,8 @@ class Dependences:
         estimated = np.asarray(index.jacobian.any(axis=(0, 2)))
         kept = np.flatnonzero(estimated).tolist()
         aliased = [j for j in np.flatnonzero(~estimated) if names[j] != INTERCEPT]
+        #: The aliased column of each direction.
+        self.names = [names[j] for j in aliased]
         width = X.shape[1] + 1
         self.directions, self.lengths = np.zeros((width, len(aliased))), np.ones(width)
         if not aliased:
@@ -45,6 +47,10 @@ class Dependences:
 
     def broken_by(self, gradients: Floats) -> Bools:
         """Whether each gradient, along the last axis, has a part in any of the directions."""
+        return np.asarray(self.each_broken_by(gradients).any(axis=-1))
+
+    def each_broken_by(self, gradients: Floats) -> Bools:
+        """The same for each direction, which replaces the last axis."""
         scaled = gradients / self.lengths
         size = np.abs(scaled).max(axis=-1, keepdims=True)
-        return np.asarray((np.abs(scaled @ self.directions) > _TOLERANCE * size).any(axis=-1))
+        return np.asarray(np.abs(scaled @ self.directions) > _TOLERANCE * size)

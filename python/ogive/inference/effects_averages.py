@@ -17,7 +17,6 @@ from ogive._lazy import cached_property
 from ogive._types import Bools, Floats
 from ogive.errors import DataError
 from ogive.formula.values import Column
-from ogive.inference.effects_aliasing import Dependences
 from ogive.inference.effects_covariates import Covariates, numeric
 from ogive.inference.effects_rows import Scene
 from ogive.inference.model import Model, Reply
@@ -45,9 +44,14 @@ class Predictor:
 
     def __init__(self, model: Model, type: str, *, logarithm: bool = False) -> None:
         self.model, self.logarithm = model, logarithm
+        if type == "response" and type not in model.prediction_types:
+            raise ValueError(
+                "This model does not estimate the intercepts, so it has no effects on the "
+                "probability. Use og.odds_ratios, or type='link'."
+            )
         self.type = one_of(type, model.prediction_types, "type")
         if model.design.spec.formula is None:
-            model.check_unchanged(model.objective)
+            model.verify()
         self.indexes = indexes = model.indexes
         self.covariates = Covariates([index.design for index in indexes], model.prior_weights)
         ends = np.cumsum([0, *(index.coef.shape[1] for index in indexes)]).tolist()
@@ -73,14 +77,11 @@ class Predictor:
         jacobian[:, jacobian.shape[1] - total.shape_gradient.shape[1] :] += total.shape_gradient
         return np.asarray(jacobian)
 
-    @cached_property
-    def _dependences(self) -> list[Dependences]:
-        return [Dependences(index, self.covariates.weights) for index in self.indexes]
-
     def is_arbitrary(self, total: Total) -> Bools:
         """For each outcome, whether the sum depends on the zero that an aliased column is given."""
         found = np.zeros(len(total.values), dtype=bool)
-        for dependences, (predictors, columns) in zip(self._dependences, self.blocks, strict=True):
+        pairs = zip(self.model.dependences, self.blocks, strict=True)
+        for dependences, (predictors, columns) in pairs:
             with_constant = [*range(columns.start, columns.stop), columns.stop + 1]
             found |= dependences.broken_by(total.gradient[:, predictors, with_constant]).any(axis=1)
         return found

@@ -22,6 +22,7 @@ from ogive.formula.frames import Frame, index_of, open_frame
 from ogive.formula.messages import quote
 from ogive.formula.values import Column, as_factor, crossed
 from ogive.inference.effects_covariates import Covariates, numeric
+from ogive.inference.new_rows import matrices_on
 
 _CELLS_IN_CHUNK = 1 << 19
 
@@ -55,7 +56,7 @@ def designs_on(designs: Sequence[Design], data: Any) -> list[Design]:
             "The model's offset was given as an array, so it is not known for the rows of data=. "
             "Fit with the offset in the formula, or named as a column."
         )
-    built = [design.spec.matrix(data) for design in designs]
+    built = matrices_on(designs, data, None)
     incomplete = np.zeros(len(built[0][0]), dtype=bool)
     for X, _ in built:
         incomplete |= np.isnan(X).any(axis=1)

@@ -38,3 +38,8 @@ class GlmView(Protocol):
 def as_glm(model: Model) -> GlmView | None:
     """The same model, if it is a generalized linear one."""
     return cast("GlmView", model) if hasattr(model, "family") else None
+
+
+def estimates_theta(model: Model) -> bool:
+    """Whether this is a negative binomial model with theta estimated."""
+    return hasattr(type(model), "theta_se")

@@ -9,8 +9,9 @@ import numpy as np
 
 from ogive._types import Floats
 from ogive.errors import ConvergenceWarning, DataError, warn
-from ogive.inference.glm_view import as_glm
+from ogive.inference.glm_view import as_glm, estimates_theta
 from ogive.inference.model import Fit, Model
+from ogive.inference.nested_terms import check_nested_terms
 from ogive.inference.significance import HypothesisTest, chi_squared_tail, maximum_likelihood_model
 from ogive.links import Gosset, Link, ParametricLink, get
 from ogive.links.parametric import shape_range
@@ -66,8 +67,13 @@ def check_nested(small: Model, large: Model) -> Nesting:
             f"The models are not nested: the smaller one's link, {small.requested_link}, is not a "
             f"special case of the larger one's, {large.requested_link}. Compare them by their AIC."
         )
-    _check_nested_terms(small, large, nesting.shifted)
-    if _estimates_theta(large) and (glm := as_glm(small)) and glm.family.name == "poisson":
+    if estimates_theta(small) and not estimates_theta(large):
+        raise ValueError(
+            "The models are not nested: the smaller one estimates theta, and the larger holds it "
+            "fixed. Compare them by their AIC."
+        )
+    check_nested_terms(small, large, nesting.shifted)
+    if estimates_theta(large) and (glm := as_glm(small)) and glm.family.name == "poisson":
         nesting = nesting._replace(on_boundary=nesting.on_boundary + 1)
     for which, model in (("smaller", small), ("larger", large)):
         if model.convergence.status == "not converged":
@@ -99,7 +105,7 @@ def nested_test(small: Model, large: Model, nesting: Nesting) -> HypothesisTest:
         claims.append(
             f"the {extra} further coefficient{'s are' if extra > 1 else ' is'} not needed"
         )
-    theta = _estimates_theta(large) and not _estimates_theta(small)
+    theta = estimates_theta(large) and not estimates_theta(small)
     if theta and (glm := as_glm(small)):
         claims.append(f"theta is {getattr(glm.family, 'theta', None) or math.inf:g}")
     if extra + theta < df:
@@ -107,13 +113,9 @@ def nested_test(small: Model, large: Model, nesting: Nesting) -> HypothesisTest:
     return HypothesisTest("Likelihood-ratio test", "; ".join(claims), statistic, df, p_value, note)
 
 
-def _estimates_theta(model: Model) -> bool:
-    return hasattr(type(model), "theta_se")
-
-
 def loglik_gain(small: Model, large: Model) -> float:
     """At unit dispersion, and from the objectives, since R's binomial likelihood rounds counts."""
-    if _estimates_theta(large):
+    if estimates_theta(large):
         # The negative binomial's objective leaves out a term that depends on theta.
         return large.loglik - small.loglik
     return large.optimum.loglik - small.optimum.loglik
@@ -173,17 +175,17 @@ def _response(model: Model) -> tuple[Floats, Floats]:
         return glm.problem.outcome.y, glm.prior_weights
     design = model.design
     y = np.empty(0) if design.response is None else design.response.values
-    return y, design.extras.get("weights", np.ones(len(design.X)))
+    return y, model.prior_weights
 
 
 def check_same_data(a: Model, b: Model) -> None:
     """Refuse models of different families, rows, responses or weights."""
     kinds = [str(glm.family) if (glm := as_glm(m)) else type(m).__name__ for m in (a, b)]
-    if _estimates_theta(b) and kinds[0] in ("poisson", "negative_binomial"):
+    if estimates_theta(b) and kinds[0] in ("poisson", "negative_binomial"):
         kinds[0] = kinds[1]
     elif (
         kinds == ["negative_binomial"] * 2
-        and not _estimates_theta(a)
+        and not estimates_theta(a)
         and (ours := as_glm(a))
         and (theirs := as_glm(b))
     ):
@@ -199,44 +201,17 @@ def check_same_data(a: Model, b: Model) -> None:
         )
     if first.n_input == second.n_input and not np.array_equal(first.kept, second.kept):  # type: ignore[arg-type]
         raise DataError(f"The models dropped different rows for missing values. {advice}")
+    if len(a.indexes) > 1 and a.outcomes != b.outcomes:
+        raise DataError("The models have different categories, or put them in a different order.")
+    if (strata := getattr(a, "score_groups", None)) is not None:
+        others = getattr(b, "score_groups", strata)
+        pairs = strata * (others.max() + 1) + others
+        if not len(np.unique(pairs)) == len(np.unique(strata)) == len(np.unique(others)):
+            raise DataError(
+                "The models have different strata, so their likelihoods do not compare."
+            )
     for what, one, other in zip(("responses", "weights"), _response(a), _response(b), strict=True):
         if one.shape != other.shape or not np.allclose(one, other, rtol=1e-12, atol=0):
             raise DataError(
                 f"The models have different {what}, so their likelihoods do not compare."
-            )
-
-
-def _check_nested_terms(small: Model, large: Model, shifted: bool) -> None:
-    """Each linear predictor of the smaller model must be one of the larger, whatever its names."""
-    inner, outer = small.design, large.design
-    same_name = {outer.names[j]: outer.X[:, j] for j in large.optimum.kept}
-    needed = {
-        f"column {name!r}": inner.X[:, j]
-        for j in small.optimum.kept
-        if (name := inner.names[j]) not in same_name
-        or not np.array_equal(same_name[name], inner.X[:, j])
-    }
-    zero = np.zeros(len(inner.X))
-    offsets = [zero if design.offset is None else design.offset for design in (inner, outer)]
-    if not np.array_equal(offsets[0], offsets[1]):
-        needed["offset"] = offsets[0] - offsets[1]
-    if shifted:
-        needed["link, without an intercept to shift it,"] = zero + 1
-    if not needed:
-        return
-    used = _response(large)[1] > 0
-    span = outer.X[used][:, large.optimum.kept]
-    if len(large.optimum.coef) > span.shape[1]:
-        # Thresholds stand for an intercept.
-        span = np.c_[np.ones(len(span)), span]
-    orthonormal = np.linalg.qr(span)[0]
-    for what, values in needed.items():
-        column = values[used]
-        residual = column - orthonormal @ (orthonormal.T @ column)
-        if np.linalg.norm(residual) > 1e-6 * np.std(column) * len(
-            column
-        ) ** 0.5 + 1e-10 * np.linalg.norm(column):
-            raise ValueError(
-                f"The models are not nested: the smaller one's {what} cannot be formed from the "
-                "larger one's columns. Compare them by their AIC."
             )

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from ogive.inference.covariance import Covariance
 from ogive.inference.row_vectors import RowVectors
 from ogive.links import Link
 from ogive.solvers.convergence import Convergence
+
+if TYPE_CHECKING:
+    from ogive.inference.effects_aliasing import Dependences
 
 
 class Parameters(NamedTuple):
@@ -212,6 +215,17 @@ class Model(ABC):
         """The covariance that the model itself implies."""
         kind = self.default_information
         return Covariance.from_information(self.information(kind), self.dispersion, kind)
+
+    @cached_property
+    def dependences(self) -> list[Dependences]:
+        """For each index, the relations among its columns that left some of them aliased."""
+        from ogive.inference.effects_aliasing import Dependences
+
+        return [Dependences(index, self.prior_weights) for index in self.indexes]
+
+    def verify(self) -> None:
+        """Refuse to go on if the user's arrays are no longer those that were fitted."""
+        self.check_unchanged(self.objective)
 
     def check_unchanged(self, likelihood: _core.Objective) -> None:
         """Arrays are not copied for a fit, so the user may have changed them since."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ogive.errors import DataWarning, warn
 from ogive.inference.choices import confidence_intervals
 from ogive.inference.model import Fit, Model
 from ogive.inference.significance import model_of
@@ -33,6 +34,12 @@ def odds_ratios(fit: Fit, level: float = 0.95, method: str | None = None) -> pd.
     model = model_of(fit, "odds_ratios")
     if not isinstance(model.link, Logit):
         raise _refusal(model, "Odds ratios need the logit link")
+    if "scale" in model.design.sides:
+        warn(
+            "The model has a scale formula, so these ratios hold only where all its columns are "
+            "zero, and only for changes that leave them so. See og.marginal_effects.",
+            DataWarning,
+        )
     return _exponentiated(fit, level, method)
 
 

@@ -15,10 +15,10 @@ from ogive._types import Floats, Ints
 from ogive.errors import DataError
 from ogive.formula.messages import quote
 from ogive.inference.model import Model, Reply
+from ogive.inference.new_rows import index_rows
 from ogive.inference.wald import critical_value
 from ogive.links.parametric import shape_range
 from ogive.models.categories import Categories
-from ogive.models.prediction import new_rows
 from ogive.models.result import Result
 from ogive.report.layout import number
 
@@ -46,6 +46,9 @@ class CategoricalModel(Model):
         likelihood = self.unchecked_likelihood()
         self.check_unchanged(likelihood)
         return likelihood
+
+    def verify(self) -> None:
+        self.likelihood()
 
     @cached_property
     def objective(self) -> _core.Objective:
@@ -208,7 +211,7 @@ class CategoricalResult(Result[ModelT]):
         return probabilities if type == "response" else np.minimum(probabilities.cumsum(axis=1), 1)
 
     def _new_rows(self, newdata: Any, offset: Any) -> Rows:
-        return [new_rows(self._model, newdata, offset)]
+        return index_rows(self._model, newdata, offset)
 
     def _link_scale(self, eta: Floats) -> Floats:
         return eta

@@ -17,7 +17,7 @@ from ogive.families.base import required_response
 from ogive.formula import Design, Groups, build_design, design_from_arrays, drop_incomplete
 from ogive.formula.messages import describe_values, quote
 from ogive.models.conditional_model import ConditionalModel
-from ogive.models.inputs import on_complete_rows, read_design
+from ogive.models.inputs import detached, on_complete_rows, read_design
 from ogive.models.prediction import new_rows
 from ogive.models.result import Result
 
@@ -80,7 +80,8 @@ def clogit(
 
     with Progress("Fitting"):
         # Dropping a stratum could hide a missing value from the first pass, so X is searched now.
-        model = on_complete_rows(design if formula else drop_incomplete(design), fit)
+        design = design if formula else detached(drop_incomplete(design), matrix=True)
+        model = on_complete_rows(design, fit)
     if constant := [model.design.names[j] for j in model.constant_within]:
         warn(
             f"No stratum has any variation in {describe_values(constant)}, so the conditional "
@@ -154,18 +155,26 @@ class ClogitResult(Result[ConditionalModel]):
         """
         model = self._model
         one_of(type, ("response", "link"), "type")
+        if newdata is None and not (strata is None and offset is None):
+            raise TypeError("strata= and offset= belong to new rows: pass newdata with them.")
         if newdata is None and type == "response":
             return model.probabilities.copy()
         X, offsets = model.design.X, model.design.offset
         if newdata is not None:
-            X, offsets = new_rows(model, newdata, offset, check=False)
+            X, offsets = new_rows(model, newdata, offset)
         eta = _core.linear_predictor(X, model.indexes[0].coef[:, 0], offsets, model.threads)
-        return eta if type == "link" else _shares(eta, self._new_strata(newdata, strata, len(eta)))
+        if type == "link" or not len(eta):
+            return eta
+        return _shares(eta, self._new_strata(newdata, strata, len(eta)))
 
     def _new_strata(self, newdata: Any, strata: Any, count: int) -> Ints:
         """A code for each new row; -1 where its stratum is missing."""
         if strata is None and (terms := self._model.design.spec.special_terms):
             grouped = build_design(f"~ {' + '.join(terms)}", newdata, specials=("strata",))
+            if grouped.n_input not in (1, count):
+                raise DataError(
+                    f"The strata have {grouped.n_input:,} rows, but the other columns {count:,}."
+                )
             codes = np.full(grouped.n_input, -1)
             codes[slice(None) if grouped.kept is None else grouped.kept] = grouped.specials[
                 "strata"

@@ -119,7 +119,10 @@ def glm(
 
 
 def read_start(start: Any, design: Design) -> Floats:
-    values = np.array(start, dtype=np.float64)
+    try:
+        values = np.array(start, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise DataError(f"start must be a list or array of numbers, not {start!r:.60}.") from None
     if values.shape != (len(design.names),) or np.isinf(values).any():
         raise DataError(
             f"start must have a finite number for each of the {len(design.names)} columns of the "

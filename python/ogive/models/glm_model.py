@@ -31,14 +31,14 @@ from ogive.solvers.convergence import Convergence
 
 
 class GlmModel(Model):
-    """See `Model`. `expected` is the information that the search ended with."""
+    """See `Model`. `expected` is the information, if the search ended with it."""
 
     def __init__(
         self,
         design: Design,
         problem: GlmProblem,
         optimum: Optimum,
-        expected: Floats,
+        expected: Floats | None,
         convergence: Convergence,
     ) -> None:
         self.design, self.problem, self.optimum = design, problem, optimum
@@ -72,6 +72,9 @@ class GlmModel(Model):
         likelihood = likelihood if basis is None else likelihood.rebased(basis)
         self.check_unchanged(likelihood)
         return likelihood
+
+    def verify(self) -> None:
+        self._likelihood()
 
     @property
     def X(self) -> Floats:
@@ -166,10 +169,12 @@ class GlmModel(Model):
             )
 
     def information(self, kind: Literal["expected", "observed"]) -> Floats:
-        information = self._expected
-        if kind == "observed":
+        information = self._expected if kind == "expected" else None
+        if information is None:
             coef, shape = self.optimum[:2]
             information = self._likelihood().evaluate(coef, shape, kind, True).information
+            if kind == "expected":
+                self._expected = information
         positions = working_positions(self.optimum)
         return information[np.ix_(positions, positions)]
 
@@ -266,6 +271,7 @@ class GlmModel(Model):
 
 def fit_problem(design: Design, problem: GlmProblem, start: Floats | None = None) -> GlmModel:
     """Fit and diagnose, without issuing the warnings."""
-    solution, convergence = problem.diagnose(problem.solve(start), design)
+    solution, convergence = problem.diagnose(problem.solve(start, may_defer=True), design)
     optimum = optimum_of(solution, problem.link)
-    return GlmModel(design, problem, optimum, solution.maximum.information, convergence)
+    expected = None if solution.maximum.deferred else solution.maximum.information
+    return GlmModel(design, problem, optimum, expected, convergence)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -36,6 +37,20 @@ def read_design(
             "Pass arrays by name: X=..., y=...."
         )
     raise TypeError("Give either a formula and its data, or both X= and y=.")
+
+
+def detached(design: Design, *, matrix: bool = False) -> Design:
+    """A design of arrays with its own response, weights and offset; with `matrix`, its own X."""
+    if design.spec.formula is not None:
+        return design
+    response, extras = design.response, {k: v.copy() for k, v in design.extras.items()}
+    return replace(
+        design,
+        X=design.X.copy(order="K") if matrix else design.X,
+        response=response and replace(response, values=response.values.copy()),
+        offset=extras.get("offset"),
+        extras=extras,
+    )
 
 
 def on_complete_rows(design: Design, fit: Callable[[Design], Fitted]) -> Fitted:

@@ -15,6 +15,7 @@ from ogive._progress import Progress
 from ogive._types import Bools, Floats, Ints
 from ogive.diagnostics.distances import weighted_distances
 from ogive.errors import IdentificationWarning
+from ogive.inference.bootstrap import generator
 from ogive.inference.likelihood_ratio import link_nesting, nested_test
 from ogive.inference.model import Model
 from ogive.inference.profile_roots import QUICK
@@ -58,7 +59,7 @@ def assign_folds(strata: Floats, used: Bools, cv: object, seed: Any) -> Ints | N
     rows = np.flatnonzero(used)
     if not isinstance(cv, int | np.integer) or not 2 <= cv <= len(rows):
         raise ValueError(f"cv is a number of folds, from 2 to the {len(rows):,} rows, not {cv!r}.")
-    rows = np.random.default_rng(seed).permutation(rows)
+    rows = generator(seed).permutation(rows)
     folds = np.full(len(used), -1, dtype=np.intp)
     folds[rows[np.argsort(strata[rows], kind="stable")]] = np.arange(len(rows)) % cv
     return folds

@@ -16,9 +16,7 @@ from ogive._progress import Progress
 from ogive._types import Floats
 from ogive.errors import DataError, DataWarning, warn
 from ogive.formula import Design
-from ogive.formula.columns import is_scalar
-from ogive.formula.design import check_weights, read_extras
-from ogive.formula.frames import Frame, index_of, open_frame
+from ogive.inference.new_rows import per_new_row
 from ogive.inference.significance import HypothesisTest, explanatory_terms
 from ogive.inference.wald import critical_value
 from ogive.inference.wald_test import SingularCovarianceError, restrictions_test, term_restrictions
@@ -209,18 +207,13 @@ class LmResult(GlmResult):
                     DataWarning,
                 )
             return np.ones(n_rows)
-        index = model.design.row_labels() if newdata is None else index_of(newdata)
-        rows = Frame(None, (), n_rows, index)
-        if isinstance(weights, str):
-            if newdata is None or isinstance(newdata, np.ndarray | list):
+        if newdata is None:
+            import pandas as pd
+
+            if isinstance(weights, str):
                 raise DataError(f"weights={weights!r} names a column, so newdata must be a table.")
-            rows = open_frame(newdata, recycle=True)
-            rows.n_rows = n_rows
-        elif is_scalar(weights):
-            weights = np.full(n_rows, weights)
-        found = read_extras(rows, {"weights": weights})
-        check_weights(found, rows, None)
-        return found["weights"]
+            newdata = pd.DataFrame(index=model.design.row_labels())
+        return per_new_row(newdata, n_rows, "weights", weights)
 
 
 class _LinearSummary(Summary):

@@ -22,7 +22,7 @@ from ogive.links import Logit
 from ogive.links.parametric import shape_range
 from ogive.models.categorical import CategoricalModel, CategoricalResult
 from ogive.models.categories import Categories, level_name, read_categories
-from ogive.models.inputs import on_complete_rows, read_design
+from ogive.models.inputs import detached, on_complete_rows, read_design
 from ogive.models.parameters import optimum_of, with_link_parameters, without_columns
 from ogive.models.separation_report import separation_report
 from ogive.solvers import driver
@@ -86,7 +86,7 @@ def multinomial(
         return MultinomialModel(rows, rows.X, categories, position, *settings)
 
     with Progress("Fitting"):
-        model = on_complete_rows(design, fit)
+        model = on_complete_rows(detached(design), fit)
     model.convergence.announce()
     return MultinomialResult(model)
 

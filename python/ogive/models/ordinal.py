@@ -16,12 +16,11 @@ from ogive.errors import DataError, DataWarning, FormulaError, warn
 from ogive.formula import Design, describe_rows
 from ogive.links import Link
 from ogive.models.categorical import CategoricalResult, Rows
-from ogive.models.categories import read_categories
-from ogive.models.inputs import on_complete_rows, orthogonalized, read_design
+from ogive.models.categories import Categories, read_categories
+from ogive.models.inputs import detached, on_complete_rows, orthogonalized, read_design
 from ogive.models.labels import labelled, labels
 from ogive.models.ordinal_model import OrdinalModel
 from ogive.models.ordinal_problem import OrdinalProblem
-from ogive.models.prediction import new_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,27 +115,30 @@ def fit_ordinal(
         raise FormulaError("nominal= must keep its intercept, which is the thresholds themselves.")
 
     def fit(rows: Design) -> OrdinalModel:
-        categories, ones = (
-            read_categories(rows, levels, ordered=True),
-            np.broadcast_to(1.0, (len(rows.X), 1)),
-        )
-        sides, scale, kept = rows.sides, ones[:, :0], []
-        if "scale" in sides:
-            # A constant would only rescale the thresholds and the coefficients.
-            whole = sides["scale"].X
-            kept = [
-                j - 1
-                for j in orthogonalized(np.c_[ones, whole], categories.weights, threads)[0][1:]
-            ]
-            scale = whole[:, kept]
-        location = rows.X[:, 1:] if by_formula and rows.spec.has_intercept else rows.X
-        nominal = sides["nominal"].X if "nominal" in sides else ones
-        problem = OrdinalProblem(
-            location, nominal, scale, categories, rows.offset, link, threads, max_iter
-        )
-        return OrdinalModel(rows, problem, kept)
+        categories = read_categories(rows, levels, ordered=True)
+        return fit_categories(rows, categories, link, threads, max_iter)
 
-    return on_complete_rows(design, fit)
+    return on_complete_rows(detached(design), fit)
+
+
+def fit_categories(
+    design: Design, categories: Categories, link: Link, threads: int, max_iter: int
+) -> OrdinalModel:
+    """Fit a checked design to a response that has been read."""
+    ones, spec = np.broadcast_to(1.0, (len(design.X), 1)), design.spec
+    sides, scale, kept = design.sides, ones[:, :0], []
+    if "scale" in sides:
+        # A constant would only rescale the thresholds and the coefficients.
+        whole = sides["scale"].X
+        independent = orthogonalized(np.c_[ones, whole], categories.weights, threads)[0]
+        kept = [j - 1 for j in independent[1:]]
+        scale = whole[:, kept]
+    location = design.X[:, 1:] if spec.formula is not None and spec.has_intercept else design.X
+    nominal = sides["nominal"].X if "nominal" in sides else ones
+    problem = OrdinalProblem(
+        location, nominal, scale, categories, design.offset, link, threads, max_iter
+    )
+    return OrdinalModel(design, problem, kept)
 
 
 class OrdinalResult(CategoricalResult[OrdinalModel]):
@@ -179,18 +181,7 @@ class OrdinalResult(CategoricalResult[OrdinalModel]):
         )
 
     def _new_rows(self, newdata: Any, offset: Any) -> Rows:
-        model = self._model
-        check = model._skipped > 0 and "nominal" not in model.design.sides
-        specs = [index.design.spec for index in model.indexes[1:]]
-        matrices = [
-            spec.matrix(newdata)[0] if spec.variables else np.ones((1, 1)) for spec in specs
-        ]
-        X, offsets = new_rows(model, newdata, offset, check=check)
-        # In a dict, a scalar stands for every row, and only one formula may use the longer columns.
-        count = max(len(matrix) for matrix in (X, *matrices)) if len(X) else 0
-        X, *matrices = (np.broadcast_to(m, (count, m.shape[1])) for m in (X, *matrices))
-        rows: list[tuple[Floats, Floats | None]] = [(matrix, None) for matrix in matrices]
-        rows.insert(0, (X, None if offsets is None else np.broadcast_to(offsets, count)))
+        model, rows = self._model, super()._new_rows(newdata, offset)
         if "nominal" in model.design.sides:
             thresholds = model.predictors(rows)[:, 1 : model.problem.cuts + 1]
             if (crossed := (np.diff(thresholds, axis=1) < 0).any(axis=1)).any():

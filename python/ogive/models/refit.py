@@ -10,10 +10,15 @@ import numpy as np
 
 from ogive._types import Bools, Ints
 from ogive.errors import DataError
-from ogive.formula import Design, describe_rows
+from ogive.formula import Design, Groups, describe_rows
 from ogive.formula.frames import index_of
+from ogive.formula.values import Factor
 from ogive.inference.model import Model
+from ogive.models.conditional_model import ConditionalModel
 from ogive.models.glm_model import GlmModel
+from ogive.models.multinomial import MultinomialModel
+from ogive.models.ordinal import fit_categories
+from ogive.models.ordinal_model import OrdinalModel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,16 +38,42 @@ def without_rows(model: Model, rows: Any) -> Model:
     `rows` is a label, several labels, or a boolean mask over the data or over the fitted rows.
     The result reads like a fit to data that never had them, except that the columns are those
     already built: ``poly``, ``scale`` and splines keep their constants, and a level that loses all
-    its rows leaves an aliased coefficient. Any model but a GLM keeps the rows, at weight zero.
+    its rows leaves an aliased coefficient.
     """
     remaining = ~_marked(model.design, rows)
     if not (model.prior_weights[remaining] > 0).any():
         raise DataError("rows covers every row that was fitted, so none is left.")
-    if not isinstance(model, GlmModel):
-        return model.refitted(multipliers=remaining.astype(np.float64))
-    model._likelihood()
+    model.verify()
+    if isinstance(model, GlmModel):
+        return _refit_glm(model, _subset(model.design, np.flatnonzero(remaining)))
+    if isinstance(model, OrdinalModel | MultinomialModel):
+        return _refit_categories(model, remaining)
+    if isinstance(model, ConditionalModel):
+        return _refit_conditional(model, np.flatnonzero(remaining))
+    return model.refitted(multipliers=remaining.astype(np.float64))
+
+
+def _refit_categories(model: OrdinalModel | MultinomialModel, remaining: Bools) -> Model:
+    design = _subset(model.design, np.flatnonzero(remaining))
+    whole = model.changed_categories(remaining.astype(np.float64), None)
+    categories = whole._replace(y=whole.y[remaining], weights=design.extras.get("weights"))
+    if isinstance(model, OrdinalModel):
+        link, max_iter = model.requested_link, model.problem.max_iter
+        return fit_categories(design, categories, link, model.threads, max_iter)
+    return MultinomialModel(
+        design, design.X, categories, model.reference, model.threads, model.max_iter
+    )
+
+
+def _refit_conditional(model: ConditionalModel, rows: Ints) -> Model:
+    design, strata = _subset(model.design, rows), Factor(*model.groups)[rows].without_unused()
+    groups, weights = Groups(strata.codes, strata.levels), design.extras.get("weights")
+    return ConditionalModel(design, groups, model.y[rows], weights, model.threads, model.max_iter)
+
+
+def _refit_glm(model: GlmModel, design: Design) -> Model:
     estimator = copy.copy(model)
-    estimator.design = design = _subset(model.design, np.flatnonzero(remaining))
+    estimator.design = design
     outcome = model.family._read(design)
     problem = model.problem._replace(X=design.X, outcome=outcome, offset=design.offset)
     refit = estimator._estimate(problem)

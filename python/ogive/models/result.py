@@ -252,7 +252,7 @@ class Result(Generic[ModelT]):
         return pd.DataFrame(draws.copy(), columns=labels(self._model.parameters.names))
 
     def without(self, rows: Any) -> Self:
-        """The model refitted without some rows, under its own default covariance.
+        """The model refitted without some rows, under the same kind of covariance.
 
         Parameters
         ----------
@@ -260,7 +260,9 @@ class Result(Generic[ModelT]):
         """
         from ogive.models.refit import without_rows
 
-        return type(self)(cast("ModelT", without_rows(self._model, rows)))
+        refit = cast("ModelT", without_rows(self._model, rows))
+        refit.convergence.announce()
+        return type(self)(refit, choices.choose_again(self, refit))
 
     def _per_row(self, values: Floats) -> pd.Series[float]:
         return labelled(values, self._model.design.row_labels())

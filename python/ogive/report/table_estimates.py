@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ogive._arguments import one_of
 from ogive.inference import choices, wald
-from ogive.inference.model import Fit
+from ogive.inference.model import Fit, Model
 from ogive.links import ParametricLink
 
 Names = str | Iterable[str] | None
@@ -82,6 +83,22 @@ def estimates(fit: Fit, level: float) -> dict[Key, Estimate]:
     return found
 
 
+def _aliases(model: Model) -> Iterator[tuple[str, list[str]]]:
+    """Each term and column, with the names that its coefficients can have in any kind of model."""
+    outcomes = model.outcomes or ()
+    cuts = [f"{low}|{high}." for low, high in pairwise(outcomes)]
+    for position, design in enumerate(index.design for index in model.indexes):
+        if position == 1 and "nominal" not in model.design.sides:
+            continue
+        prefixes = cuts if position == 1 else ["", *(f"{outcome}:" for outcome in outcomes)]
+        groups = [
+            (term.label, [design.names[j] for j in term.columns]) for term in design.spec.terms
+        ]
+        for label, columns in (*groups, *((name, [name]) for name in design.names)):
+            names = [prefix + column for prefix in prefixes for column in columns]
+            yield label, names + [f"{column} (scale)" for column in columns]
+
+
 def choose(
     fits: Sequence[Fit],
     columns: Sequence[Mapping[Key, Estimate]],
@@ -100,10 +117,10 @@ def choose(
     labels = {old: str(new) for old, new in (rename or {}).items()}
     for old in labels:
         one_of(old, meanings, "rename")
-    for design in (fit._model.design for fit in fits):
-        for term in design.spec.terms:
-            members = (Key(design.names[j], False) for j in term.columns)
-            meanings.setdefault(term.label, []).extend(key for key in members if key in keys)
+    for fit, column in zip(fits, columns, strict=True):
+        for label, names in _aliases(fit._model):
+            if members := [Key(name, False) for name in names if Key(name, False) in column]:
+                meanings.setdefault(label, []).extend(members)
 
     def meant(names: Names, argument: str) -> list[Key]:
         return [
