@@ -32,7 +32,10 @@ void Chain::run(Index sweeps, double* out) {
 
 void Chain::move_marginally(Workspace& work, bool tuning) {
   const Index gaps = model_.proposals.gap_centre.size(), free = model_.proposals.shape_moves.cols();
-  if (gaps + free == 0) return;
+  // Normal coefficients have their own change of scale, but it holds a Student prior's weights.
+  const bool rescale = model_.augmentation == Augmentation::general ||
+                       std::isfinite(model_.target->spec().coefficients.df);
+  if (gaps + free == 0 && !rescale) return;
   has_weights_ = false;
   MarginalSteps steps(*model_.target, model_.proposals, work.likelihood, point_);
   // A likelihood costs much less than the latent values of a parametric link.
@@ -40,6 +43,10 @@ void Chain::move_marginally(Workspace& work, bool tuning) {
     beat_if_due();
     steps.move_shape(random_, shape_step);
     if (tuning) shape_step.tune(0.35, 10);
+  }
+  if (rescale) {
+    steps.move_scale(random_, scale_step);
+    if (tuning) scale_step.tune(0.44, 3);
   }
   if (gaps > 0) steps.move_gaps(random_, gap_step);
 }

@@ -30,7 +30,7 @@ class Chain {
   // Writes the points one after another. Without `out` it is a warm-up, and tunes the steps.
   void run(Index sweeps, double* out);
 
-  MetropolisStep gap_step, shape_step, coefficient_step;
+  MetropolisStep gap_step, shape_step, scale_step, coefficient_step;
 
  private:
   struct Workspace;

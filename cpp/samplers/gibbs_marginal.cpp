@@ -86,4 +86,13 @@ void MarginalSteps::move_shape(Generator& random, MetropolisStep& step) {
   decide(random, step, std::move(proposal), static_cast<double>(columns_) * (after - before));
 }
 
+// One factor on all the coefficients and cutpoints: the direction that separation leaves open.
+void MarginalSteps::move_scale(Generator& random, MetropolisStep& step) {
+  const double log_factor = step.size * random.normal();
+  Vector proposal = point_;
+  proposal.head(columns_) *= std::exp(log_factor);
+  proposal.segment(columns_, gaps_).array() += log_factor;
+  decide(random, step, std::move(proposal), static_cast<double>(columns_) * log_factor);
+}
+
 }  // namespace ogive::gibbs

@@ -1,5 +1,5 @@
-// The Metropolis steps for the cutpoints and the shape. They use the likelihood itself, since
-// latent values would pin both in place; all that is latent must be drawn afresh after them.
+// The Metropolis steps for the cutpoints, the shape and the scale. They use the likelihood itself,
+// since latent values would pin these in place; all that is latent must be drawn afresh after them.
 #pragma once
 
 #include "samplers/gibbs_tuning.hpp"
@@ -27,6 +27,7 @@ class MarginalSteps {
 
   void move_gaps(Generator& random, MetropolisStep& step);
   void move_shape(Generator& random, MetropolisStep& step);
+  void move_scale(Generator& random, MetropolisStep& step);
 
  private:
   double log_scale(const Vector& point) const;

@@ -77,10 +77,11 @@ JOINT = {
 }
 
 
-def from_the_model(link, ends, categories, size=12_000):
+def from_the_model(link, ends, categories, student, size=12_000):
     """Working parameters from their priors, and for each a data set. The errors are scipy's."""
     rng = np.random.default_rng(3)
-    coef, log_gaps = 0.3 + rng.standard_t(8, (size, 2)), rng.normal(0, 0.5, (size, categories - 2))
+    coef = 0.3 + (rng.standard_t(8, (size, 2)) if student else rng.normal(size=(size, 2)))
+    log_gaps = rng.normal(0, 0.5, (size, categories - 2))
     shape, u = rng.uniform(*ends or (0, 1), (size, 1)), rng.random((size, len(X)))
     if isinstance(link, Pregibon):
         # The distribution of minus the paper's error.
@@ -107,8 +108,11 @@ def joint_discrepancy(name):
     such change, in standard errors.
     """
     link, ends, categories, sampler = JOINT[name]
-    truths, outcomes = from_the_model(og.links.get(link), ends, categories)
-    options = {"prior": StudentT(8, 0.3, 1), "shape_prior": ends and Uniform(*ends)}
+    # A Student prior adds steps to the sweep, so both kinds are tried.
+    student = name not in ("t3", "logit", "ordinal probit")
+    truths, outcomes = from_the_model(og.links.get(link), ends, categories, student)
+    prior = StudentT(8, 0.3, 1) if student else Normal(0.3, 1)
+    options = {"prior": prior, "shape_prior": ends and Uniform(*ends)}
     if categories > 2:
         options.update(ordinal=True, cutpoint_prior=Normal(0, 0.5))
     errors, pooled = [], []
