@@ -49,6 +49,7 @@ void bind_results(py::module_& module) {
                                if (fit.sums.information.rows() < k) return HUGE_VAL;
                                return inflation(fit.sums.information.topLeftCorner(k, k));
                              })
+      .def_readonly("deferred", &Maximum::deferred)
       .def_readonly("iterations", &Maximum::iterations)
       .def_readonly("passes", &Maximum::passes)
       .def_readonly("decrement", &Maximum::decrement)
@@ -74,17 +75,17 @@ void bind_objective(py::module_& module) {
           "maximize",
           [](const Objective& self, const Vector& coef, const Vector& shape, int max_iterations,
              double rough, bool warm, bool stop_when_flat, const std::optional<Matrix>& guess,
-             double guess_error) {
+             double guess_error, bool may_defer) {
             check_sizes(self, coef, {shape.size()});
             require(!guess || (guess->rows() == coef.size() && guess->cols() == coef.size()),
                     "wrong size of information");
             return maximize(self, coef, shape,
                             {max_iterations, rough, false, warm, stop_when_flat,
-                             guess.value_or(Matrix()), guess_error});
+                             guess.value_or(Matrix()), guess_error, may_defer});
           },
           "coef"_a, "shape"_a, "max_iterations"_a = 100, "rough"_a = 0.0, "warm"_a = false,
           "stop_when_flat"_a = true, "information_guess"_a = py::none(), "guess_error"_a = 0.0,
-          WithoutGil())
+          "may_defer"_a = false, WithoutGil())
       .def(
           "follow",
           [](const Objective& self, const Vector& coef, const Vector& shape, const Vector& target,

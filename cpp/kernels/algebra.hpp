@@ -129,27 +129,6 @@ OGIVE_INLINE void sum_lanes(const V* vectors, double* totals) {
 
 constexpr int whole_vectors(int count) { return (count + kWidth - 1) / kWidth * kWidth; }
 
-inline void cross(const Panel& panel, const double* v, double* out) {
-  constexpr int kGroup = 8;
-  for (int first = 0; first < panel.columns; first += kGroup) {
-    const int count = panel.columns - first < kGroup ? panel.columns - first : kGroup;
-    const double* column[kGroup];
-    V sum[kGroup];
-    for (int k = 0; k < kGroup; ++k) {
-      column[k] = k < count ? panel.data + (first + k) * panel.stride : v;
-      sum[k] = 0.0;
-    }
-    for (int i = 0; i < panel.rows; i += kWidth) {
-      const V factor = load(v + i);
-#pragma GCC unroll 8
-      for (int k = 0; k < kGroup; ++k) sum[k] = fma(load(column[k] + i), factor, sum[k]);
-    }
-    alignas(64) double totals[kGroup];
-    sum_lanes<kGroup>(sum, totals);
-    for (int k = 0; k < count; ++k) out[first + k] += totals[k];
-  }
-}
-
 // Walks the cache lines of a block that is contiguous along its rows or along its columns. The
 // Gram product leaves the memory bus idle, so the next block can arrive in its shadow.
 class Prefetcher {
@@ -179,6 +158,35 @@ class Prefetcher {
   const double *run_, *next_;
   Index length_, jump_, runs_left_, left_in_run_;
 };
+
+OGIVE_INLINE void cross_by_columns(const Strided& x, const double* v, double* out,
+                                   Prefetcher prefetcher) {
+  constexpr int kGroup = 8;
+  for (Index first = 0; first < x.columns; first += kGroup) {
+    const int count = x.columns - first < kGroup ? x.columns - first : kGroup;
+    const double* column[kGroup];
+    V sum[kGroup];
+    for (int k = 0; k < kGroup; ++k) {
+      column[k] = k < count ? x.data + (first + k) * x.column_stride : v;
+      sum[k] = 0.0;
+    }
+    for (int i = 0; i < x.rows; i += kWidth) {
+      prefetcher.advance();
+      const V factor = load(v + i);
+#pragma GCC unroll 8
+      for (int k = 0; k < kGroup; ++k)
+        sum[k] = fma(V::load_unaligned(column[k] + i), factor, sum[k]);
+    }
+    alignas(64) double totals[kGroup];
+    sum_lanes<kGroup>(sum, totals);
+    for (int k = 0; k < count; ++k) out[first + k] += totals[k];
+  }
+}
+
+inline void cross(const Panel& panel, const double* v, double* out) {
+  cross_by_columns({panel.data, panel.rows, panel.columns, 1, panel.stride}, v, out,
+                   Prefetcher({}));
+}
 
 // The side of the largest square of sums that fits in the registers beside its operands.
 #if XSIMD_WITH_AVX512F || XSIMD_WITH_NEON64

@@ -3,6 +3,7 @@
 #include "kernels/algebra.hpp"
 #include "kernels/category_kernels.hpp"
 #include "kernels/family_kernels.hpp"
+#include "kernels/in_place.hpp"
 #include "kernels/link_kernels.hpp"
 
 // Written by the build: includes every file of links/ and families/, and lists their names.
@@ -26,6 +27,8 @@ constinit const Kernels table = {
     .squared_lengths = squared_lengths,
     .multiply = multiply,
     .cross = cross,
+    .multiply_in_place = multiply_in_place,
+    .cross_in_place = cross_in_place,
     .gram = gram,
     .shape_sums = shape_sums,
     .interval = interval,

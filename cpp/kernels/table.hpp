@@ -108,6 +108,11 @@ struct Kernels {
   void (*multiply)(const Panel& panel, const double* coefficients, double* out);
   // out += panel' * v
   void (*cross)(const Panel& panel, const double* v, double* out);
+  // The same two on a multiple of kLanes rows that are contiguous along the columns, or along at
+  // least kLanes of the rows' entries. Meanwhile the rows of `upcoming` are drawn into the cache.
+  void (*multiply_in_place)(const Strided& x, const double* coefficients, double* out,
+                            const Strided& upcoming);
+  void (*cross_in_place)(const Strided& x, const double* v, double* out, const Strided& upcoming);
   // The lower triangle of out (column-major) += panel' * diag(weight) * panel. `scratch` holds
   // kLanes columns of the panel. Meanwhile the rows of `upcoming` are drawn into the cache.
   void (*gram)(const Panel& panel, const double* weight, double* scratch, double* out,

@@ -52,38 +52,43 @@ class Rows::Reader {
     const Index jump = rows_.thinning * rows_.block_rows;
     const Index end = std::min((chunk + 1) * blocks_in_chunk, rows_.blocks());
     const auto rows_from = [&](Index first) {
-      return std::min<Index>(rows_.block_rows, x.rows - first);
+      return Strided{x.data + first * x.row_stride,
+                     std::min<Index>(rows_.block_rows, x.rows - first), x.columns, x.row_stride,
+                     x.column_stride};
     };
     for (Index index = chunk * blocks_in_chunk; index < end; ++index) {
       Block block{};
       block.first = index * jump;
-      block.count = static_cast<int>(rows_from(block.first));
+      block.count = static_cast<int>(rows_from(block.first).rows);
       block.spare = spare_;
       block.panel = {raw_, scratch_.stride(),
                      static_cast<int>(ceiling_of(block.count, kLanes) * kLanes),
                      static_cast<int>(rows_.raw_columns())};
-      Panel part = block.panel;
-      for (const Strided* source : {&rows_.prefix, &x}) {
-        part.columns = static_cast<int>(source->columns);
-        if (part.columns > 0) kernels().pack(*source, block.first, block.count, part);
-        part.data += part.columns * part.stride;
+      if (rows_.packs || block.count % kLanes != 0) {
+        pack(block);
+      } else {
+        block.unpacked = rows_from(block.first);
       }
-      if (rows_.basis) {
-        const Panel raw = block.panel;
-        block.panel.data = transformed_;
-        block.panel.columns = static_cast<int>(rows_.columns());
-        change_basis(raw, *rows_.basis, block.panel);
-      }
-      if (index + 1 < end) {
-        block.upcoming = x;
-        block.upcoming.data += (block.first + jump) * x.row_stride;
-        block.upcoming.rows = rows_from(block.first + jump);
-      }
+      if (index + 1 < end) block.upcoming = rows_from(block.first + jump);
       visit(block);
     }
   }
 
  private:
+  void pack(Block& block) {
+    Panel part = block.panel;
+    for (const Strided* source : {&rows_.prefix, &rows_.x}) {
+      part.columns = static_cast<int>(source->columns);
+      if (part.columns > 0) kernels().pack(*source, block.first, block.count, part);
+      part.data += part.columns * part.stride;
+    }
+    if (!rows_.basis) return;
+    const Panel raw = block.panel;
+    block.panel.data = transformed_;
+    block.panel.columns = static_cast<int>(rows_.columns());
+    change_basis(raw, *rows_.basis, block.panel);
+  }
+
   const Rows& rows_;
   Scratch scratch_;
   double *raw_, *spare_, *transformed_;
@@ -94,6 +99,16 @@ Index Rows::prefix_columns() const {
   Index count = 0;
   while (count < basis->cols() && basis->col(count).tail(x.columns).cwiseAbs().sum() == 0) ++count;
   return count;
+}
+
+Rows Rows::for_products_with_vectors() const {
+  Rows rows = *this;
+  const bool contiguous = x.row_stride == 1 || (x.column_stride == 1 && x.columns >= kLanes);
+  // A small design is in cache anyway, and packing gives it the same digits in every layout.
+  rows.packs = basis || prefix.columns > 0 || !contiguous || x.rows * x.columns < 100'000;
+  // Long rows are read twice, and so must stay in the second-level cache with the next block.
+  if (!rows.packs && x.row_stride != 1 && thinning == 1 && x.columns > 100) rows.block_rows = 64;
+  return rows;
 }
 
 Index Rows::blocks() const { return ceiling_of(x.rows, thinning * block_rows); }

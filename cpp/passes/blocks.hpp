@@ -38,20 +38,25 @@ class Scratch {
 };
 
 struct Block {
-  Panel panel;       // the rows of X, in the basis
-  Index first;       // the position of the first of them
-  int count;         // how many are real; panel.rows is padded
-  Strided upcoming;  // the rows that the same thread will read next
-  double* spare;     // scratch for the Gram product
+  Panel panel;         // the rows of X, in the basis
+  Index first;         // the position of the first of them
+  int count;           // how many are real; panel.rows is padded
+  Strided upcoming;    // the rows that the same thread will read next
+  double* spare;       // scratch for the Gram product
+  Strided unpacked{};  // if it has data, the rows where they lie; the panel has only their shape
 
   // Copies this block's part of a column, and pads it with zeros.
   void gather(const Column& column, double* out) const;
   // out += X b
   void multiply(const double* coefficients, double* out) const {
+    if (unpacked.data) return kernels().multiply_in_place(unpacked, coefficients, out, upcoming);
     kernels().multiply(panel, coefficients, out);
   }
   // out += X'v
-  void cross(const double* v, double* out) const { kernels().cross(panel, v, out); }
+  void cross(const double* v, double* out) const {
+    if (unpacked.data) return kernels().cross_in_place(unpacked, v, out, upcoming);
+    kernels().cross(panel, v, out);
+  }
   // The lower triangle of the block of out that starts at (row, column) += X'WX.
   void gram(const double* weight, Matrix& out, Index row = 0, Index column = 0) const {
     kernels().gram(panel, weight, spare, out.data() + column * out.rows() + row, out.rows(),
@@ -73,11 +78,15 @@ class Rows {
   int threads = 1;
   int block_rows = 256;
   Index thinning = 1;  // read one block in this many
+  bool packs = true;   // if not, a block may offer only `multiply` and `cross`
 
   Index columns() const { return basis ? basis->cols() : raw_columns(); }
   Index raw_columns() const { return prefix.columns + x.columns; }
   Index prefix_columns() const;  // how many of the columns are made from the prefix alone
   Index count() const;
+
+  // The same rows for a pass that needs no Gram product, unpacked where that is the faster.
+  Rows for_products_with_vectors() const;
 
   // Visits every block. `make_visitor` is called once on each thread. `row_cost` is a guess, in
   // nanoseconds, at the work on a row beyond reading it; small jobs stay on one thread.

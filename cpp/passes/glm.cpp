@@ -102,7 +102,8 @@ Sums GlmLikelihood::evaluate(const Vector& coef, const Vector& shape, Request re
   const bool observed = request.curvature == Curvature::observed && !traits_.canonical;
   const ShapedLink shaped(link_, shape, with_shape);
   const double cost = link_.row_cost(with_shape) + (with_information ? rows_.gram_cost() : 0);
-  return rows_.sum(zero_sums(request), cost, [&]() -> Rows::Adder {
+  const Rows rows = with_information ? rows_ : rows_.for_products_with_vectors();
+  return rows.sum(zero_sums(request), cost, [&]() -> Rows::Adder {
     return [&, work = std::make_shared<Workspace>(*this, shaped)](const Block& block, Sums& sums) {
       work->load(block);
       work->predict(block, coef);
@@ -159,6 +160,17 @@ void GlmLikelihood::row_terms(const Vector& coef, const Vector& shape, Curvature
 ResponseSummary summarize_response(const Column& y, const Column& weight, Index rows,
                                    bool as_proportion) {
   constexpr double kInfinity = std::numeric_limits<double>::infinity();
+  if (!weight.data) {
+    // The commonest response needs only counting.
+    Index ones = 0, zeros = 0;
+    for (Index i = 0; i < rows && ones + zeros == i; ++i) {
+      ones += y.data[i * y.stride] == 1;
+      zeros += y.data[i * y.stride] == 0;
+    }
+    if (ones + zeros == rows && ones > 0 && zeros > 0) {
+      return {true, rows, 0, 1, static_cast<double>(rows), static_cast<double>(ones), 0};
+    }
+  }
   ResponseSummary summary{true, 0, kInfinity, -kInfinity, 0, 0, 0};
   for (Index i = 0; i < rows; ++i) {
     const double value = y.data[i * y.stride];

@@ -8,7 +8,9 @@ void RowObjective::measure() {
   const Index size = traits_.coefficients = coefficients();
   traits_.rows = rows_.count();
   const bool noticeable = information_cost() * static_cast<double>(traits_.rows) > 2e5;
-  traits_.information_cost = noticeable ? information_cost() / (rows_.reading_cost() + 6) : 0;
+  const double packing = rows_.for_products_with_vectors().packs ? 0 : rows_.reading_cost() / 2;
+  const double without = rows_.reading_cost() - packing + 6;
+  traits_.information_cost = noticeable ? (information_cost() + packing) / without : 0;
   if (traits_.metric.gram.rows() != size) {
     traits_.metric = {Matrix::Identity(size, size), static_cast<double>(traits_.rows)};
   }

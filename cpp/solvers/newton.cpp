@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <optional>
 
 #include "solvers/factor.hpp"
 
@@ -40,7 +41,7 @@ class Search {
     first_scale_ = loglik_scale(objective_, std::min(std::abs(sums.loglik), traits_.metric.floor));
     move_to(fit_.coef, std::move(sums), first);
     fit_.status = iterate();
-    if (options_.rough == 0 && !holds_expected()) {
+    if (options_.rough == 0 && !holds_expected() && !fit_.deferred) {
       fit_.sums = evaluate(fit_.coef, Curvature::expected);
     }
     if (fit_.sums.information.size() == 0) fit_.sums.information = information_;
@@ -53,7 +54,7 @@ class Search {
     double last_distance = std::numeric_limits<double>::infinity();
     double last_size = last_distance;
     for (int obstructed = 0;; ++fit_.iterations) {
-      const Vector step = Factor(information_, traits_.metric.gram).solve(fit_.sums.score.head(k));
+      const Vector step = solve(fit_.sums.score.head(k));
       const double size = fit_.last_step = traits_.metric.relative(step, fit_.coef);
       fit_.decrement = std::abs(step.dot(fit_.sums.score.head(k)));
       if (fit_.decrement < options_.rough) return Status::converged;
@@ -84,6 +85,13 @@ class Search {
       } else if (fit_.iterations > 0) {
         drift_ = std::max(contraction, 0.5 * drift_);
       }
+      if (defers() && fit_.iterations > 0 &&
+          distance * std::max(drift_, contraction) <= std::sqrt(static_cast<double>(k))) {
+        fit_.anchor = fit_.coef += step;
+        fit_.sums.loglik += fit_.decrement / 2;
+        fit_.deferred = true;
+        return Status::converged;
+      }
       const Curvature next = settled ? Curvature::expected : plan(distance, size);
       const double fraction = line_search(step, size, next);
       if (fraction == 0) {
@@ -102,7 +110,8 @@ class Search {
   // What the next pass should compute. A step with an information that is wrong by `drift_` shrinks
   // the error by that factor, so an old one is kept while the extra steps cost less than a new one.
   Curvature plan(double distance, double size) const {
-    if (options_.rough == 0 && distance * drift_ <= 1) return Curvature::expected;
+    if (options_.rough == 0 && distance * drift_ <= 1)
+      return defers() ? Curvature::none : Curvature::expected;
     if (!may_reuse() || size > 0.5 || drift_ > 0.5) return exploring_;
     const double remaining = std::log(distance * drift_);
     const double if_kept = std::ceil(remaining / -std::log(drift_));
@@ -149,6 +158,8 @@ class Search {
     if (curvature != Curvature::none && !last_pass) {
       information_ = sums.information.topLeftCorner(k, k);
       is_observed_ = curvature == Curvature::observed;
+      factor_.reset();
+      updates_.clear();
     } else if (curvature == Curvature::none && fit_.sums.score.size() > 0) {
       // The BFGS update makes the old information exact along the step just taken.
       const Vector step = coef - fit_.coef, change = fit_.sums.score - sums.score;
@@ -157,11 +168,29 @@ class Search {
         const Vector added = change / step.dot(change), removed = foreseen / step.dot(foreseen);
         for (Index j = 0; j < k; ++j)
           information_.col(j) += change[j] * added - foreseen[j] * removed;
+        updates_.push_back({step, change});
       }
     }
     held_ = curvature;
     fit_.anchor = fit_.coef = std::move(coef);
     fit_.sums = std::move(sums);
+  }
+
+  // Solves with information_ through the factor of what it was before its updates (Nocedal's two
+  // loops), which costs the square of the size and not its cube.
+  Vector solve(Vector right) {
+    if (!factor_) factor_.emplace(information_, traits_.metric.gram);
+    std::vector<double> along;
+    for (auto update = updates_.rbegin(); update != updates_.rend(); ++update) {
+      along.push_back(update->step.dot(right) / update->step.dot(update->change));
+      right -= along.back() * update->change;
+    }
+    right = factor_->solve(right);
+    for (const auto& [step, change] : updates_) {
+      right += (along.back() - change.dot(right) / step.dot(change)) * step;
+      along.pop_back();
+    }
+    return right;
   }
 
   Sums evaluate(const Vector& coef, Curvature curvature) {
@@ -172,6 +201,7 @@ class Search {
   // A solver for the shape does better to retry with a shorter step of its own.
   bool impatient() const { return options_.rough > 0 && options_.with_shape; }
   bool may_reuse() const { return traits_.information_cost > 0 && !options_.with_shape; }
+  bool defers() const { return options_.may_defer && may_reuse(); }
   bool holds_expected() const {
     return held_ == Curvature::expected || (held_ == Curvature::observed && traits_.canonical);
   }
@@ -180,7 +210,12 @@ class Search {
   const Traits& traits_;
   const NewtonOptions& options_;
   Maximum fit_;
-  Matrix information_;                // what the steps are solved with
+  Matrix information_;  // what the steps are solved with
+  struct Update {
+    Vector step, change;
+  };
+  std::optional<Factor> factor_;
+  std::vector<Update> updates_;
   Curvature held_ = Curvature::none;  // what fit_.sums holds
   bool is_observed_ = false;          // of information_
   Curvature exploring_;

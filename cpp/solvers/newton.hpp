@@ -19,6 +19,7 @@ struct Maximum {
   Sums sums;
   Vector anchor;  // where the sums were taken: `coef` before its last, negligible step
   Status status = Status::exhausted;
+  bool deferred = false;  // the information is only approximate
   int iterations = 0;
   int passes = 0;
   double decrement = 0;  // score' information^-1 score: twice the gain that remains
@@ -36,6 +37,9 @@ struct NewtonOptions {
   bool stop_when_flat = true;  // give up on reaching Status::flat
   Matrix information_guess;    // stands in for the first information, where that is costly
   double guess_error = 0;      // its relative error
+  // Where the information is costly, stop as soon as the coefficients are exact to a ten-millionth
+  // of a standard error each, without the last pass. The information returned is then approximate.
+  bool may_defer = false;
 };
 
 // The deviance per row, which sets the scale of the log-likelihood whatever the weights and units.

@@ -34,6 +34,7 @@ class Maximum:
     information: Floats
     status: Literal["converged", "flat", "blocked", "stalled", "exhausted", "infeasible"]
     inflation: float
+    deferred: bool
     iterations: int
     passes: int
     decrement: float
@@ -55,6 +56,7 @@ class Objective:
         stop_when_flat: bool = True,
         information_guess: Floats | None = None,
         guess_error: float = 0.0,
+        may_defer: bool = False,
     ) -> Maximum: ...
     def follow(
         self,

@@ -70,6 +70,8 @@ class Settings(NamedTuple):
                 )
         if isinstance(seed, np.random.Generator):
             seed = int(seed.integers(2**63))
+        elif isinstance(seed, np.random.SeedSequence):
+            seed = int(seed.generate_state(1, np.uint64)[0])
         elif seed is None:
             seed = np.random.SeedSequence().entropy
         if not isinstance(seed, int | np.integer) or seed < 0:

@@ -51,9 +51,9 @@ class GlmProblem(NamedTuple):
             self.family._parameter,
         )
 
-    def solve(self, start: Floats | None = None) -> Solution:
+    def solve(self, start: Floats | None = None, *, may_defer: bool = False) -> Solution:
         """The maximum, or where the search for it stopped. `start` has an entry a column of X."""
-        plan = self._plan()
+        plan = self._plan()._replace(may_defer=True) if may_defer else self._plan()
         if start is not None:
             plan = plan._replace(start=lambda objective: self._in_basis(objective, start))
         solution = driver.solve(self.likelihood(), plan)

@@ -47,6 +47,8 @@ class Plan(NamedTuple):
     #: Whether the coefficients are just those of the design's columns, so that a basis can be
     #: changed to suit the final weights.
     may_rebase: bool = True
+    #: Whether a large fit may end without its exact information, which the estimate does not need.
+    may_defer: bool = False
 
 
 def solve(likelihood: _core.RowObjective, plan: Plan) -> Solution:
@@ -56,13 +58,15 @@ def solve(likelihood: _core.RowObjective, plan: Plan) -> Solution:
     """
     thinning = _thinning(likelihood, plan) if plan.start is None else 1
     shape = plan.shapes.standard
-    if thinning > 1:
-        # Columns that are independent on a sample are independent on all rows.
-        sample, coef, kept = likelihood.thinned(thinning).start(shape, plan.rank_tolerance)
-        if sample is not None and sample.basis is None:
-            if solution := _from_sample(sample, coef, kept, plan):
+    # Columns that are independent on a sample are independent on all rows. Where they are many,
+    # their Gram product is the cost, and a quarter of the sample is tried first.
+    for further in () if thinning == 1 else (4, 1) if likelihood.size > 64 else (1,):
+        probe, coef, kept = likelihood.thinned(thinning * further).start(shape, plan.rank_tolerance)
+        if probe is not None and probe.basis is None:
+            if solution := _from_sample(probe.thinned(thinning), coef, kept, plan):
                 return solution
             thinning = 1
+            break
     objective, coef, kept = likelihood.start(shape, plan.rank_tolerance)
     if objective is None:
         raise NotFiniteError
@@ -115,9 +119,8 @@ def _from_sample(
     """The solution by way of a sample's, or None if anything about that goes amiss."""
     shape = plan.shapes.standard
     # A sample's estimate is off by a decrement of about its size; more precision is wasted.
-    first = sample.maximize(coef, shape, 3, rough=1e300)
-    rough = 0.02 * sample.size * deviance_scale(sample, first.loglik)
-    if first.status == "infeasible" or not rough > 0:
+    rough = 0.02 * sample.size * deviance_scale(sample, sample.evaluate(coef, shape, "none").loglik)
+    if not 0 < rough < math.inf:
         return None
     coarse = sample.maximize(coef, shape, 12, rough=rough)
     # A step that is long though it gains little is the sign of separation in the sample.
@@ -135,6 +138,7 @@ def _from_sample(
             warm=True,
             information_guess=coarse.information * (objective.rows / sample.rows),
             guess_error=2 * math.sqrt(sample.size / sample.rows),
+            may_defer=plan.may_defer,
         )
     if maximum.status == "infeasible" or (len(shape) and maximum.status != "converged"):
         return None
