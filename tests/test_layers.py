@@ -16,6 +16,7 @@ LAYERS = [
     "report",
     "diagnostics",
     "models",
+    "estimators",
     "bayes",
     "plot",
 ]

@@ -57,10 +57,11 @@ _MODULE_OF = {
     "HypothesisTest": "inference.significance",
     "LinkComparison": "report.comparison",
 }
-_PACKAGES = ("bayes", "plot", "random")
+_PACKAGES = ("bayes", "estimators", "plot", "random")
 
 if TYPE_CHECKING:
     from ogive import bayes as bayes
+    from ogive import estimators as estimators
     from ogive import plot as plot
     from ogive import random as random
     from ogive.diagnostics.bootstrap_aic import bootstrap_aic as bootstrap_aic

@@ -95,6 +95,12 @@ class Model(ABC):
 
     #: The categories whose probabilities are predicted; None if a prediction is one number.
     outcomes: tuple[str, ...] | None = None
+    #: The name of an estimator that has no likelihood.
+    estimator: str = ""
+    #: False if `link` is only a stand-in, for an estimator that assumes none.
+    has_link: bool = True
+    #: What a summary explains under its figures.
+    notes: tuple[str, ...] = ()
 
     prediction_types: ClassVar[tuple[str, ...]] = ("response", "link")
     #: False for an estimate that does not maximise `objective`: likelihood ratios do not apply.

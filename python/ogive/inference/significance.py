@@ -117,8 +117,9 @@ def maximum_likelihood_model(fit: object, tool: str) -> Model:
     """The model of `fit`, if its objective is what it maximised. `tool` names the caller."""
     model = model_of(fit, tool)
     if not model.is_maximum_likelihood:
+        kind = f"not ({model.estimator})" if model.estimator else "penalised or bias-reduced"
         raise ValueError(
-            f"{tool} needs a maximum-likelihood fit, and this one is penalised or bias-reduced. "
+            f"{tool} needs a maximum-likelihood fit, and this one is {kind}. "
             "Use its Wald intervals and tests, or fit by maximum likelihood."
         )
     if model.convergence.status == "separation" and isinstance(model.link, ParametricLink):

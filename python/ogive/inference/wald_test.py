@@ -203,7 +203,7 @@ def _in_words(row: Floats, names: Sequence[str]) -> str:
 
 
 def _check_testable(model: Model, words: Sequence[str], rows: Floats) -> None:
-    names, _, n_coef, active, _ = model.parameters
+    names, values, n_coef, active, _ = model.parameters
     for text, row in zip(words, rows, strict=True):
         if not row[:-1].any():
             raise ValueError(f"The hypothesis {quote(text)} does not depend on any coefficient.")
@@ -211,6 +211,8 @@ def _check_testable(model: Model, words: Sequence[str], rows: Floats) -> None:
             j = lacking[0]
             why = (
                 "is aliased with earlier columns, so it has no estimate. Leave it out"
+                if np.isnan(values[j])
+                else "is normalised, so it has no standard error. Write its value instead"
                 if j < n_coef
                 else "is on a bound, so it has no standard error. Use og.lr_test"
             )

@@ -33,6 +33,7 @@ class Summary:
         self._title, self._figures = model.describe()
         self._facts, self._headings = _facts(fit), model.sections()
         self._notes = (*model.convergence.messages, *fit._covariance.notes)
+        self._remarks = model.notes
 
     def to_frame(self) -> pd.DataFrame:
         """The estimate, se, statistic and p_value of each coefficient and link parameter."""
@@ -85,7 +86,8 @@ class Summary:
         tables[0] += f"\n---\n{layout.STAR_LEGEND}"
         notes = [textwrap.fill(f"Warning: {note}", 100) for note in self._notes]
         head = f"{self._title}\n{labelled(self._facts)}"
-        return "\n\n".join([head, *tables, labelled(self._figures), *notes])
+        remarks = [textwrap.fill(remark, 100) for remark in self._remarks]
+        return "\n\n".join(filter(None, [head, *tables, labelled(self._figures), *remarks, *notes]))
 
     __repr__ = __str__
 
@@ -96,6 +98,7 @@ class Summary:
         parts = [f"<p><strong>{escape_html(self._title)}</strong><br>{labelled(self._facts)}</p>"]
         parts += [f"<p>{heading}</p>\n{grid.html()}" for heading, grid in self._sections()]
         parts.append(f"<p>{labelled(self._figures)}</p>")
+        parts += [f"<p>{escape_html(remark)}</p>" for remark in self._remarks]
         parts += [f"<p><strong>Warning:</strong> {escape_html(note)}</p>" for note in self._notes]
         return "<div>\n{}\n</div>".format("\n".join(parts))
 

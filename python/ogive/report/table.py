@@ -221,13 +221,17 @@ def _facts(fits: Sequence[Any], digits: int) -> list[Line]:
         cells = [Cell("" if math.isnan(v) else _figure(v, decimals), True) for v in values]
         return [Line(label, cells)] if any(cell.text for cell in cells) else []
 
-    links = ["" if hasattr(fit, "r_squared") else fit.link.name for fit in fits]
+    links = [
+        "" if hasattr(fit, "r_squared") or not fit._model.has_link else fit.link.name
+        for fit in fits
+    ]
     covariances = [
         "model" if fit._covariance.label == model.default_information else fit._covariance.label
         for fit, model in zip(fits, models, strict=True)
     ]
     return [
         *words("Response", [model.design.response.name for model in models]),
+        *words("Estimator", [model.estimator for model in models], ""),
         *words("Family", [str(glm.family) if (glm := as_glm(m)) else "" for m in models]),
         *words("Link", links, ""),
         *words("Covariance", covariances, ""),

@@ -74,6 +74,8 @@ def estimates(fit: Fit, level: float) -> dict[Key, Estimate]:
         estimate = Estimate(*figures[j])
         if np.isnan(values[j]):
             estimate = Estimate(np.nan, remark="aliased")
+        elif j < n_coef and not active[j]:
+            estimate = Estimate(values[j], remark="fixed")
         elif j >= n_coef and not (active[j] and estimate.se):
             estimate = Estimate(values[j], remark="fixed" if active[j] else "on bound")
         found[Key(name if j < n_coef else name.removesuffix(" (link)"), j >= n_coef)] = estimate
