@@ -53,15 +53,22 @@ class Categories(NamedTuple):
         return float((self.counts * np.where(self.counts > 0, self.logs, 0)).sum())
 
 
+def _is_binomial(model: Model) -> bool:
+    if model.estimator:
+        return model.has_link
+    return (glm := as_glm(model)) is not None and glm.family._kernel == "binomial"
+
+
 def is_categorical(model: Model) -> bool:
     """Whether the model predicts the probability of each of a few outcomes."""
-    glm = as_glm(model)
-    return model.outcomes is not None or (glm is not None and glm.family._kernel == "binomial")
+    return model.outcomes is not None or _is_binomial(model)
 
 
 def read_rows(fit: Any, tool: str, newdata: Any, X: Any, y: Any, weights: Any, offset: Any) -> Rows:
     """The rows that the arguments of any measure of fit describe. `tool` names the caller."""
     model = model_of(fit, tool)
+    if not model.has_link:
+        raise ValueError(f"{tool} needs a link, and this estimator ({model.estimator}) has none.")
     if newdata is None and X is None and y is None:
         if weights is not None or offset is not None:
             raise TypeError("weights= and offset= belong to new rows: pass those too.")
@@ -99,6 +106,7 @@ def _own_rows(model: Model) -> Rows:
         model.verify()
         assert model.design.response is not None
         y = model.design.response.values
+        y = y if y.ndim == 1 else y[:, 0] / np.maximum(y.sum(axis=1), np.finfo(float).tiny)
     weights = model.prior_weights
     used = slice(None) if weights.all() else weights > 0
     return Rows(model, designs, used, y[used], weights[used], False)
@@ -106,11 +114,10 @@ def _own_rows(model: Model) -> Rows:
 
 def _checked(model: Model, y: Floats, weights: Floats, frame: Frame) -> tuple[Floats, Floats]:
     """The response as one column in the family's range, and the weights with any trials."""
-    glm = as_glm(model)
-    binomial = glm is not None and glm.family._kernel == "binomial"
+    glm, binomial = as_glm(model), _is_binomial(model)
     if y.ndim == 2 and not (binomial and y.shape[1] == 2):
         raise DataError(f"The new response has {y.shape[1]} columns, which this model cannot use.")
-    low, high = glm.family._mean_range if glm else (-np.inf, np.inf)
+    low, high = glm.family._mean_range if glm else (0, 1) if binomial else (-np.inf, np.inf)
     high = np.inf if y.ndim == 2 else high
     wrong = ((y < low) | (y > high) | np.isinf(y)).reshape(len(y), -1).any(axis=1)
     if wrong.any():

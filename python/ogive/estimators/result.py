@@ -10,10 +10,12 @@ from ogive._arguments import one_of
 from ogive._types import Floats
 from ogive.estimators.model import EstimatorModel
 from ogive.inference.row_vectors import Band, RowVectors
+from ogive.inference.significance import HypothesisTest
 from ogive.inference.wald import critical_value
 from ogive.links import Link
 from ogive.models.prediction import new_rows
 from ogive.models.result import Result
+from ogive.report.layout import number, p_value
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,3 +123,18 @@ class EstimatorResult(Result[ModelT]):
         ):
             raise model.refusal(f"has no likelihood, so kind={kind!r} is no covariance of it")
         return super().with_vcov(kind, **options)
+
+
+ResultT = TypeVar("ResultT", bound=EstimatorResult[Any])
+
+
+def finished(kind: type[ResultT], model: EstimatorModel) -> ResultT:
+    """The result under the estimator's default covariance, once its warnings are issued."""
+    model.convergence.announce()
+    return kind(model).with_vcov()
+
+
+def describe_test(test: HypothesisTest) -> str:
+    """A chi-squared test as a figure of a summary."""
+    freedom = f"{test.df:,} degrees of freedom"
+    return f"{number(test.statistic, 4)} on {freedom}, p-value {p_value(test.p_value)}"

@@ -21,9 +21,14 @@ class _RowTerms(Protocol):
     def row_terms(self) -> Floats: ...
 
 
+def has_leverage(model: Model) -> bool:
+    """Whether the model is weighted least squares in one index, near its estimate."""
+    return as_glm(model) is not None or (bool(model.estimator) and hasattr(model, "row_terms"))
+
+
 def working_weights(model: Model) -> Floats:
     """Each row's expected information about its linear predictor, prior weight included."""
-    if as_glm(model) is None:
+    if not has_leverage(model):
         raise TypeError("Leverage is defined only for linear and generalized linear models.")
     return np.asarray(cast("_RowTerms", model).row_terms()[2])
 

@@ -12,7 +12,7 @@ from ogive.errors import DataError, DataWarning, warn
 from ogive.inference.clusters import Clusters, count_units, intersections
 from ogive.inference.covariance import Covariance
 from ogive.inference.glm_view import as_glm
-from ogive.inference.leverage import Linearized, working_weights
+from ogive.inference.leverage import Linearized, has_leverage, working_weights
 from ogive.inference.model import Model
 from ogive.inference.row_vectors import RowVectors
 
@@ -51,7 +51,7 @@ def sandwich(model: Model, recipe: Recipe) -> Covariance:
     kind, width, ways = recipe.kind, recipe.width, recipe.ways
     if ways and kind in ("HC4", "HC4m", "HC5"):
         raise ValueError(f"{kind} has no clustered form. With cluster=, use HC0, HC1, HC2 or HC3.")
-    if kind not in _WITHOUT_LEVERAGE and as_glm(model) is None:
+    if kind not in _WITHOUT_LEVERAGE and not has_leverage(model):
         raise ValueError(
             f"{kind} corrects by leverage, which only linear and generalized linear models have. "
             "Use 'HC0', 'HC1' or 'bootstrap'."
