@@ -63,7 +63,7 @@ endforeach()
 file(CONFIGURE OUTPUT generated/catalogue.hpp CONTENT "${catalogue}")
 
 file(GLOB sources CONFIGURE_DEPENDS cpp/bindings/*.cpp cpp/passes/*.cpp cpp/solvers/*.cpp
-     cpp/random/*.cpp cpp/samplers/*.cpp)
+     cpp/random/*.cpp cpp/samplers/*.cpp cpp/estimators/*.cpp)
 pybind11_add_module(_core NO_EXTRAS cpp/kernels/dispatch.cpp ${sources})
 target_link_libraries(_core PRIVATE ogive_settings Threads::Threads)
 # The time goes into the kernels; the rest builds much faster at -O2.

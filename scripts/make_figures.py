@@ -59,10 +59,20 @@ def classification():
     og.plot.calibration(fits["with experience"], test, ax=right)
 
 
+def propensity():
+    nsw = og.datasets.nsw_psid()
+    nsw[["re74", "re75"]] /= 1000
+    fit = og.glm("treat ~ . - re78", nsw, link="pregibon")
+    matched = og.causal.match(fit, "re78", k=4)
+    left, right = row(2)
+    og.plot.overlap(matched, scale="logit", ax=left)
+    og.plot.balance([matched, og.causal.weight(fit, "re78")], ax=right)
+
+
 if __name__ == "__main__":
     plt.switch_backend("Agg")
     IMAGES.mkdir(exist_ok=True)
-    for draw in (links, dose_response, estimates, diagnostics, classification):
+    for draw in (links, dose_response, estimates, diagnostics, classification, propensity):
         draw()
         figure = plt.gcf()
         path = IMAGES / f"{draw.__name__}.png"

@@ -18,6 +18,11 @@ LAYERS = [
     "models",
     "estimators",
     "bayes",
+    "causal",
+    "partitioned",
+    "storage",
+    "r",
+    "sklearn",
     "plot",
 ]
 

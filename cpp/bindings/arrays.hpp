@@ -84,5 +84,9 @@ void bind_random(py::module_& module);
 void bind_target(py::module_& module);
 void bind_gibbs(py::module_& module);
 void bind_products(py::module_& module);
+void bind_matching(py::module_& module);
+void bind_sparse(py::module_& module);
+void bind_semiparametric(py::module_& module);
+void bind_partitions(py::module_& module);
 
 }  // namespace ogive::bindings

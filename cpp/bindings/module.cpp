@@ -25,9 +25,15 @@ PYBIND11_MODULE(_core, module) {
   bind_categories(module);
   bind_products(module);
   bind_target(module);
+  bind_matching(module);
+  bind_sparse(module);
   py::module_ random = module.def_submodule("random"), gibbs = module.def_submodule("gibbs");
   bind_random(random);
   bind_gibbs(gibbs);
+  py::module_ semiparametric = module.def_submodule("semiparametric");
+  bind_semiparametric(semiparametric);
+  py::module_ partitions = module.def_submodule("partitions");
+  bind_partitions(partitions);
 }
 
 }  // namespace ogive::bindings

@@ -48,6 +48,8 @@ _MODULE_OF = {
     "lr_test": "inference.likelihood_ratio",
     "normality_test": "inference.link_tests",
     "restricted_ml": "models.restricted_ml",
+    "save": "storage.saving",
+    "load": "storage.loading",
     "ClogitResult": "models.clogit",
     "LmResult": "models.lm",
     "MultinomialResult": "models.multinomial",
@@ -57,13 +59,16 @@ _MODULE_OF = {
     "HypothesisTest": "inference.significance",
     "LinkComparison": "report.comparison",
 }
-_PACKAGES = ("bayes", "estimators", "plot", "random")
+_PACKAGES = ("bayes", "causal", "estimators", "plot", "r", "random", "sklearn")
 
 if TYPE_CHECKING:
     from ogive import bayes as bayes
+    from ogive import causal as causal
     from ogive import estimators as estimators
     from ogive import plot as plot
+    from ogive import r as r
     from ogive import random as random
+    from ogive import sklearn as sklearn
     from ogive.diagnostics.bootstrap_aic import bootstrap_aic as bootstrap_aic
     from ogive.diagnostics.calibration import calibration as calibration
     from ogive.diagnostics.classification import confusion as confusion
@@ -99,6 +104,8 @@ if TYPE_CHECKING:
     from ogive.models.result import Result as Result
     from ogive.report.comparison import LinkComparison as LinkComparison
     from ogive.report.table import table as table
+    from ogive.storage.loading import load as load
+    from ogive.storage.saving import save as save
 else:
 
     def __getattr__(name: str) -> object:
@@ -110,7 +117,7 @@ else:
         return value
 
     def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+        return [*__all__, "r", "sklearn", "__version__"]
 
 
 __all__ = [
@@ -128,6 +135,7 @@ __all__ = [
     "instruction_set",
     "links",
 ]
-__all__ += [*_MODULE_OF, *_PACKAGES]
+# A star import must not need the optional libraries, nor hide the name `sklearn`.
+__all__ += [*_MODULE_OF, *(name for name in _PACKAGES if name not in ("r", "sklearn"))]
 
 _apply_simd_override()

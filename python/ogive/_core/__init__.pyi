@@ -2,7 +2,9 @@ from collections.abc import Callable, Sequence
 from typing import Literal, Self
 
 from ogive._core import gibbs as gibbs
+from ogive._core import partitions as partitions
 from ogive._core import random as random
+from ogive._core import semiparametric as semiparametric
 from ogive._types import Floats, Ints
 
 LARGEST_SAFE_INFLATION: float
@@ -168,6 +170,9 @@ def linear_predictor(x: Floats, coef: Floats, offset: Floats | None, threads: in
 def weighted_products(
     x: Floats, v: Floats | None, weights: Floats | None, basis: Floats | None, threads: int
 ) -> Sums: ...
+def match_in_turn(
+    units: Floats, pool: Floats, rank: Ints, neighbours: int, reach: float, replace: bool
+) -> Ints: ...
 def squared_row_lengths(x: Floats, basis: Floats, threads: int) -> Floats: ...
 def group_sums(
     x: Floats, multiplier: Floats | None, codes: Ints, first: int, count: int

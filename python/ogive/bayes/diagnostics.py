@@ -17,6 +17,7 @@ from ogive.bayes.posterior_figures import quantile
 from ogive.links import Probit
 
 _CELLS_IN_BLOCK = 1 << 15  # so that the temporaries stay in the cache
+_LONGEST_PRODUCT = 8192
 _FIRST_LAGS = 24
 
 
@@ -151,8 +152,8 @@ class _Chains:
         count, self.width, self.length = values.shape
         means = values.mean(axis=2)
         values -= means[:, :, None]
-        self.centred, rows = values, values.reshape(count, 1, -1)
-        squares = (rows @ rows.swapaxes(1, 2)).ravel() / self.width
+        self.centred, rows = values, values.reshape(count, -1)
+        squares = np.einsum("ij,ij->i", rows, rows) / self.width
         self.within = squares / (self.length - 1)
         self.pooled = squares / self.length + means.var(axis=1, ddof=1)
 
@@ -177,7 +178,10 @@ def _lagged_products(chains: Floats, lags: int) -> Floats:
     if lags <= _FIRST_LAGS:
         padded = np.zeros((width, length + lags))
         padded[:, :length] = chains
-        return np.correlate(padded.ravel(), padded.ravel()[: padded.size - lags + 1])
+        # BLAS would start its threads for a longer product, and lose far more than they gain.
+        flat, starts = padded.ravel(), range(0, padded.size - lags, _LONGEST_PRODUCT)
+        parts = (flat[start : start + _LONGEST_PRODUCT + lags - 1] for start in starts)
+        return np.asarray(sum(np.correlate(part, part[: len(part) - lags + 1]) for part in parts))
     size = 1 << (2 * length - 1).bit_length()
     spectra = np.fft.rfft(chains, size)
     return np.fft.irfft((spectra.real**2 + spectra.imag**2).sum(axis=0), size)[:lags]

@@ -33,7 +33,8 @@ class HamiltonianChains:
         self._target, self._randoms, self._root, self._positions = target, randoms, root, positions
         # On a standard normal a quarter turn gives an independent draw; a little more makes up for
         # rejections. The error in the energy grows with the fourth root of the dimension.
-        self._length, self._step = 1.9, 1.2 / math.pow(target.size, 0.25)
+        self._length = 1.9
+        self._step: float = 1.2 / math.pow(target.size, 0.25)
         self._rates: list[float] = []
 
     @property

@@ -122,7 +122,8 @@ class Custom(Link):
                 "The cdf of a Custom link must rise continuously from 0 to 1, and any quantile "
                 "function must be its inverse."
             )
-        step = 1e-4 * self._spread
+        # Each step suits its own quantile, for a density may be infinite at an end of the support.
+        step = 1e-3 * np.minimum(self._invert(p + 0.01) - eta, eta - self._invert(p - 0.01))
         slope = (self._call("cdf", eta + step) - self._call("cdf", eta - step)) / (2 * step)
         density = self._call("density", eta)
         if (wrong := ~np.isclose(density, slope, rtol=1e-2, atol=0)).sum() > 1:

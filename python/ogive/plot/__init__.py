@@ -1,5 +1,6 @@
 """Figures, drawn with matplotlib. Each function takes ``ax=`` and returns what it drew on."""
 
+from ogive.plot._causal import balance, overlap
 from ogive.plot._estimates import coefficients, dose_response, effect
 from ogive.plot._influence import covratio, dfbetas, influence
 from ogive.plot._links import link_densities, probabilities, profile
@@ -8,6 +9,7 @@ from ogive.plot._predictions import calibration, roc
 from ogive.plot._residuals import diagnostics
 
 __all__ = [
+    "balance",
     "calibration",
     "coefficients",
     "contours",
@@ -19,6 +21,7 @@ __all__ = [
     "effect",
     "influence",
     "link_densities",
+    "overlap",
     "probabilities",
     "profile",
     "roc",

@@ -11,7 +11,7 @@ from ogive._arguments import confidence_level, one_of
 from ogive.inference.glm_view import as_glm
 from ogive.inference.significance import model_of
 from ogive.report import layout, table_formats
-from ogive.report.table_estimates import Estimate, Key, Names, choose, estimates, named
+from ogive.report.table_estimates import Estimate, Key, Names, Standalone, choose, estimates, named
 from ogive.report.table_formats import Cell, Line, Sheet
 
 if TYPE_CHECKING:
@@ -82,6 +82,7 @@ def table(
     Parameters
     ----------
     fits : a fit, a list of fits, a mapping from names to fits, or what `compare_links` returns
+        Estimates of `og.causal` count as fits.
     names : list of str, optional
         The headings; by default (1), (2) and so on.
     below : {"se", "interval", "statistic", "p_value", None}
@@ -107,7 +108,7 @@ def table(
         With `to_markdown`, `to_html`, `to_latex` and `to_frame`. All text is escaped in each.
     """
     fits, given = named(fits, names)
-    models = [model_of(fit, "table") for fit in fits]
+    models = [None if isinstance(fit, Standalone) else model_of(fit, "table") for fit in fits]
     headings = given or [f"({j})" for j in range(1, len(fits) + 1)]
     level, cuts = confidence_level(level), _star_cuts(stars)
     if (
@@ -135,11 +136,16 @@ def table(
         )
         if below is not None:
             blocks[-1].append(Line("", under))
-    blocks.append(_extra_lines(extra or {}, len(fits)) + _facts(fits, digits))
+    blocks.append(_extra_lines(extra or {}, len(fits)) + _all_facts(fits, digits))
     faults = [
         f"{heading}: {_FAULTS[model.convergence.status]}."
         for heading, model in zip(headings, models, strict=True)
-        if model.convergence.status != "converged"
+        if model is not None and model.convergence.status != "converged"
+    ]
+    faults += [
+        f"{heading}: its summary has a warning."
+        for heading, fit in zip(headings, fits, strict=True)
+        if isinstance(fit, Standalone) and fit.warnings
     ]
     own = [notes] if isinstance(notes, str) else list(map(str, notes or ()))
     records = [
@@ -206,6 +212,21 @@ def _extra_lines(extra: Mapping[str, Sequence[object]], n_fits: int) -> list[Lin
         Line(str(label), [Cell("" if value is None else str(value)) for value in values])
         for label, values in extra.items()
     ]
+
+
+def _all_facts(fits: Sequence[Any], digits: int) -> list[Line]:
+    """The facts of the models, and those that the other estimates give of themselves."""
+    rows: dict[str, dict[int, Cell]] = {}
+    if fitted := [j for j, fit in enumerate(fits) if not isinstance(fit, Standalone)]:
+        for label, cells in _facts([fits[j] for j in fitted], digits):
+            rows[label] = dict(zip(fitted, cells, strict=True))
+    for j, fit in enumerate(fits):
+        for label, fact in fit._table_facts().items() if j not in fitted else ():
+            cell = Cell(fact) if isinstance(fact, str) else Cell(layout.count(fact), True)
+            rows.setdefault(label, {})[j] = cell
+    columns = range(len(fits))
+    lines = [Line(label, [row.get(j, Cell("")) for j in columns]) for label, row in rows.items()]
+    return [line for line in lines if any(cell.text for cell in line[1])]
 
 
 def _facts(fits: Sequence[Any], digits: int) -> list[Line]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -36,6 +36,17 @@ class Estimate(NamedTuple):
     remark: str = ""
 
 
+@runtime_checkable
+class Standalone(Protocol):
+    """Estimates that have no model, such as a treatment effect, and describe themselves."""
+
+    warnings: tuple[str, ...]
+
+    def _table_estimates(self, level: float) -> dict[Key, Estimate]: ...
+
+    def _table_facts(self) -> dict[str, str | int]: ...
+
+
 def named(items: Any, names: Names) -> tuple[list[Any], list[str] | None]:
     """One item, several, or a mapping from their names; and the names, if any were given."""
     items = getattr(items, "fits", items)
@@ -57,8 +68,10 @@ def _listed(names: Names) -> list[str]:
     return [] if names is None else [names] if isinstance(names, str) else list(map(str, names))
 
 
-def estimates(fit: Fit, level: float) -> dict[Key, Estimate]:
+def estimates(fit: Fit | Standalone, level: float) -> dict[Key, Estimate]:
     """The coefficients and the link's parameters, with Wald tests and intervals."""
+    if isinstance(fit, Standalone):
+        return fit._table_estimates(level)
     model = fit._model
     names, values, n_coef, active, _ = model.parameters
     errors = wald.standard_errors(fit)
@@ -102,7 +115,7 @@ def _aliases(model: Model) -> Iterator[tuple[str, list[str]]]:
 
 
 def choose(
-    fits: Sequence[Fit],
+    fits: Sequence[Fit | Standalone],
     columns: Sequence[Mapping[Key, Estimate]],
     keep: Names,
     drop: Names,
@@ -120,7 +133,7 @@ def choose(
     for old in labels:
         one_of(old, meanings, "rename")
     for fit, column in zip(fits, columns, strict=True):
-        for label, names in _aliases(fit._model):
+        for label, names in () if isinstance(fit, Standalone) else _aliases(fit._model):
             if members := [Key(name, False) for name in names if Key(name, False) in column]:
                 meanings.setdefault(label, []).extend(members)
 

@@ -1,0 +1,7 @@
+#include "bindings/arrays.hpp"
+
+namespace ogive::bindings {
+
+void bind_sparse(py::module_&) {}
+
+}  // namespace ogive::bindings
