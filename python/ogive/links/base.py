@@ -97,6 +97,10 @@ class Link:
     def _column(self, column: str, eta: ArrayLike) -> Any:
         values = np.asarray(eta, dtype=np.float64)
         flat = values.ravel()
+        if len(flat) == 1 and math.isfinite(flat[0]):  # what follows would cost more than the curve
+            return self._core_link.evaluate(flat, self._shape, [column])[0].reshape(values.shape)[
+                ()
+            ]
         (result,) = self._core_link.evaluate(flat, self._shape, [column], resolve_threads(None))
         if self.is_distribution and not np.isfinite(flat).all():
             below, above = _LIMITS[column]

@@ -126,12 +126,15 @@ class ParametricLink(Link):
 
     @property
     def _shape(self) -> Floats:
-        if missing := [name for name, value in self.params.items() if value is None]:
+        pairs = zip(self._parameters, self._values, strict=True)
+        shape = [parameter.to_core(value) for parameter, value in pairs if value is not None]
+        if len(shape) < len(self._values):
+            missing = [name for name, value in self.params.items() if value is None]
             raise ValueError(
                 f"{self!r} has no value for {' or '.join(missing)}, so it is not yet one curve. "
                 "Give a value, or use the link of a fit, fit.link."
             )
-        return self._range().lower
+        return np.array(shape, dtype=np.float64)
 
     def _range(self) -> ShapeRange:
         ends = [

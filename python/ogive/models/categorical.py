@@ -15,10 +15,10 @@ from ogive._types import Floats, Ints
 from ogive.errors import DataError
 from ogive.formula.messages import quote
 from ogive.inference.model import Model, Reply
-from ogive.inference.new_rows import index_rows
 from ogive.inference.wald import critical_value
 from ogive.links.parametric import shape_range
 from ogive.models.categories import Categories
+from ogive.models.prediction import new_index_rows
 from ogive.models.result import Result
 from ogive.report.layout import number
 
@@ -74,13 +74,12 @@ class CategoricalModel(Model):
 
     def predictors(self, rows: Rows) -> Floats:
         """Every linear predictor, a column each."""
-        return np.column_stack(
-            [
-                _core.linear_predictor(X, coef, offset, self.threads)
-                for (X, offset), index in zip(rows, self.indexes, strict=True)
-                for coef in index.coef.T
-            ]
-        )
+        columns = [
+            _core.linear_predictor(X, coef, offset, self.threads)[:, None]
+            for (X, offset), index in zip(rows, self.indexes, strict=True)
+            for coef in index.coef.T
+        ]
+        return np.concatenate(columns, axis=1)
 
     @abstractmethod
     def probabilities_at(self, eta: Floats) -> Floats:
@@ -211,7 +210,7 @@ class CategoricalResult(Result[ModelT]):
         return probabilities if type == "response" else np.minimum(probabilities.cumsum(axis=1), 1)
 
     def _new_rows(self, newdata: Any, offset: Any) -> Rows:
-        return index_rows(self._model, newdata, offset)
+        return new_index_rows(self._model, newdata, offset)
 
     def _link_scale(self, eta: Floats) -> Floats:
         return eta

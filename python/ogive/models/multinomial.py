@@ -173,9 +173,11 @@ class MultinomialModel(CategoricalModel):
         return (Index(self.design, (jacobian @ self.optimum.coef).T, jacobian),)
 
     def probabilities_at(self, eta: Floats) -> Floats:
-        from scipy.special import softmax
-
-        return np.asarray(softmax(np.insert(eta, self.reference, 0 * eta[:, 0], axis=1), axis=1))
+        # By hand, as scipy's softmax costs more than all else in predicting one row.
+        before, after = eta[:, : self.reference], eta[:, self.reference :]
+        logs = np.concatenate([before, 0 * eta[:, :1], after], axis=1)
+        odds = np.exp(logs - logs.max(axis=1, keepdims=True))
+        return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 
     def respond(self, eta: Floats, type: str) -> Reply:
         p, same = self.probabilities_at(eta), np.eye(len(self.outcomes))[:, self.others]

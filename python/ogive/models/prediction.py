@@ -1,12 +1,17 @@
-"""The design matrix of new rows, for a model that has only one."""
+"""The design matrices of new rows, with a short cut for a single row given as a dict."""
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
+import numpy as np
+
 from ogive._types import Floats
+from ogive.formula import DesignSpec
+from ogive.formula.one_row import one_row
 from ogive.inference.model import Model
-from ogive.inference.new_rows import matrices_on, warn_if_not_estimable
+from ogive.inference.new_rows import Matrices, index_rows, matrices_on, warn_if_not_estimable
 
 
 def new_rows(
@@ -16,7 +21,35 @@ def new_rows(
 
     With `check`, rows whose prediction an aliased column leaves arbitrary get a warning.
     """
-    rows = matrices_on((model.design,), newdata, offset)
-    if check and len(model.optimum.kept) < len(model.design.names):
+    design = model.design
+    rows = _single(design.spec, newdata, offset) or matrices_on((design,), newdata, offset)[0]
+    if check and len(model.optimum.kept) < len(design.names):
+        warn_if_not_estimable(model, [rows])
+    return rows
+
+
+def new_index_rows(model: Model, newdata: Any, offset: Any) -> Matrices:
+    """The same for each index of a model that has several."""
+    rows: Matrices = []
+    for index in model.indexes:
+        spec = index.design.spec
+        if rows and not spec.variables:
+            rows.append((np.ones((1, len(spec.names))), None))
+        elif row := one_row(spec, newdata) if rows else _single(spec, newdata, offset):
+            rows.append(row)
+        else:
+            return index_rows(model, newdata, offset)
+    if math.isnan(model.parameters.values.sum()):
         warn_if_not_estimable(model, rows)
-    return rows[0]
+    return rows
+
+
+def _single(spec: DesignSpec, newdata: Any, offset: Any) -> tuple[Floats, Floats | None] | None:
+    """One ordinary row with its whole offset; None for anything else."""
+    if not spec.needs_offset:
+        return one_row(spec, newdata) if offset is None else None
+    ordinary = (isinstance(offset, float) or type(offset) is int) and abs(offset) < 2**53
+    if not ordinary or (row := one_row(spec, newdata)) is None:
+        return None
+    given = np.array([float(offset)])
+    return row[0], given if row[1] is None else row[1] + given
