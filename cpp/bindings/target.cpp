@@ -3,6 +3,7 @@
 #include "bindings/arrays.hpp"
 #include "passes/parallel.hpp"
 #include "samplers/metropolis.hpp"
+#include "samplers/squeeze.hpp"
 
 namespace ogive::bindings {
 namespace {
@@ -66,6 +67,41 @@ py::array_t<double> hamiltonian_chains(const Target& target, const Matrix& posit
       .reshape({chains, count, size + 1});
 }
 
+Squeeze make_squeeze(std::shared_ptr<Target> target, const Vector& centre, const Matrix& whiten,
+                     const Vector& cubic, const Matrix& spread, double slack, double radius) {
+  const Index d = target->traits().coefficients;
+  require(target->spec().lower == target->spec().upper, "the shape must be fixed");
+  require(centre.size() == d && whiten.rows() == d && whiten.cols() == d && spread.rows() == d &&
+              spread.cols() == d && cubic.size() == (d + 1) * (d + 2) * (d + 3) / 6,
+          "the sizes do not agree");
+  return {std::move(target), {centre, whiten, cubic, spread, slack, radius}};
+}
+
+py::array_t<double> squeezed_bounds(const Squeeze& squeeze, const Dense& points, int threads) {
+  require(points.ndim() == 2 && points.shape(1) == squeeze.size(), "wrong size of point");
+  const Index count = points.shape(0);
+  return filled(2 * count, [&, data = points.data()](
+                               double* out) { squeeze.bracket(data, count, threads, out); })
+      .reshape({count, Index{2}});
+}
+
+std::pair<py::array_t<Index>, Index> squeezed_chain(const Squeeze& squeeze, const Dense& points,
+                                                    const Dense& log_proposals,
+                                                    const Dense& log_uniforms, int threads) {
+  const Index steps = log_uniforms.size();
+  require(points.size() == (steps + 1) * squeeze.size() && log_proposals.size() == steps + 1,
+          "the sizes do not agree");
+  py::array_t<Index> held(steps);
+  Index* const out = held.mutable_data();
+  Index evaluated = 0;
+  {
+    const py::gil_scoped_release released;
+    evaluated = squeeze.chain(points.data(), log_proposals.data(), log_uniforms.data(), steps,
+                              threads, out);
+  }
+  return {held, evaluated};
+}
+
 }  // namespace
 
 void bind_target(py::module_& module) {
@@ -83,6 +119,11 @@ void bind_target(py::module_& module) {
       .def("log_densities", log_densities, "points"_a, "threads"_a)
       .def("hamiltonian_chains", hamiltonian_chains, "positions"_a, "root"_a, "noise"_a,
            "threads"_a);
+
+  py::class_<Squeeze>(module.def_submodule("squeeze"), "Squeeze")
+      .def(py::init(&make_squeeze))
+      .def("bracket", squeezed_bounds)
+      .def("chain", squeezed_chain);
 
   module.def("independence_chain", [](double current, const Dense& log_weights,
                                       const Dense& log_uniforms) {

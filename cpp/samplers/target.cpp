@@ -173,13 +173,14 @@ Vector Target::from_working(const Point& point, Vector slopes) const {
   return slopes;
 }
 
-// Adds its derivatives in the working parameters to those that are given.
-double Target::log_prior(const Point& point, Vector* slopes, Matrix* information) const {
+// Adds its derivatives in the working parameters to those that are given. `z` is scratch space.
+double Target::log_prior(const Point& point, Vector& z, Vector* slopes, Matrix* information) const {
   const CoefficientPrior& prior = spec_.coefficients;
-  Vector z = Vector::Zero(prior.whiten.rows());
+  z.setZero(prior.whiten.rows());
   for (const auto& [row, column, value] : whiten_)
     z[row] += value * (point.coef[column] - prior.mean[column]);
-  Vector weights = Vector::Ones(z.size());  // of each row, as a scale mixture of normals
+  Vector weights =
+      Vector::Ones(slopes ? z.size() : 0);  // of each row, as a scale mixture of normals
   double total = -0.5 * z.squaredNorm();
   if (std::isfinite(prior.df) && prior.joint) {
     const double power = prior.df + static_cast<double>(z.size());
@@ -189,7 +190,7 @@ double Target::log_prior(const Point& point, Vector* slopes, Matrix* information
     total = 0;
     for (Index j = 0; j < z.size(); ++j) {
       total -= 0.5 * (prior.df + 1) * std::log1p(z[j] * z[j] / prior.df);
-      weights[j] = (prior.df + 1) / (prior.df + z[j] * z[j]);
+      if (slopes) weights[j] = (prior.df + 1) / (prior.df + z[j] * z[j]);
     }
   }
   if (slopes) {
@@ -233,7 +234,8 @@ Sums Target::evaluate(const Vector& u, const Vector&, Request request) const {
   if (with_information)
     sums.information =
         on_both_sides(part.information, [&](const Vector& v) { return from_likelihood(point, v); });
-  sums.loglik += log_prior(point, &sums.score, with_information ? &sums.information : nullptr);
+  Vector z;
+  sums.loglik += log_prior(point, z, &sums.score, with_information ? &sums.information : nullptr);
   for (Index m = 0; m < point.place.size(); ++m)
     sums.score[columns_ + gaps_ + m] += static_cast<double>(columns_) * spec_.growth[free_[m]];
   sums.score = from_working(point, sums.score);
@@ -273,8 +275,19 @@ double Target::log_density(const Point& point, PackedRows::Workspace& work) cons
   if (!std::isfinite(loglik))
     loglik = likelihood_->evaluate(likelihood_coefficients(point), point.shape, {Curvature::none})
                  .loglik;
-  const double total = loglik + log_prior(point, nullptr, nullptr) + point.log_jacobian;
+  Vector z;
+  const double total = loglik + log_prior(point, z) + point.log_jacobian;
   return std::isfinite(total) ? total : kImpossible;
+}
+
+void Target::log_priors(const double* points, Index count, double* out) const {
+  Point point{};
+  Vector z;
+  for (Index k = 0; k < count; ++k, points += columns_ + gaps_) {
+    point.coef = Eigen::Map<const Vector>(points, columns_);
+    point.gaps = Eigen::Map<const Vector>(points + columns_, gaps_);
+    out[k] = log_prior(point, z);
+  }
 }
 
 void Target::log_densities(const double* points, Index count, int threads, double* out) const {

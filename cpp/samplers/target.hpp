@@ -87,6 +87,9 @@ class Target final : public Objective {
   // For points that lie one after another in memory.
   void log_densities(const double* points, Index count, int threads, double* out) const;
 
+  // The prior alone, likewise. The shape must be fixed.
+  void log_priors(const double* points, Index count, double* out) const;
+
   // Of the working parameters themselves: the coefficients, the log gaps and the free shape.
   double working_log_density(const Vector& working, PackedRows::Workspace& work) const;
   Vector shape_at(const Vector& working) const;
@@ -101,7 +104,8 @@ class Target final : public Objective {
   Vector likelihood_coefficients(const Point& point) const;
   Vector from_likelihood(const Point& point, const Vector& slopes) const;
   Vector from_working(const Point& point, Vector slopes) const;
-  double log_prior(const Point& point, Vector* slopes, Matrix* information) const;
+  double log_prior(const Point& point, Vector& z, Vector* slopes = nullptr,
+                   Matrix* information = nullptr) const;
 
   SharedObjective likelihood_;
   std::shared_ptr<const PackedRows> packed_;

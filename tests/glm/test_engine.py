@@ -47,12 +47,36 @@ def test_products_at_every_size_and_layout(n, p, instruction_set):
 def test_large_fits_match_numpy_in_every_layout_and_on_any_threads(link, noise, n, p):
     X, y = binary(n, p, noise=noise)
     coef, se = scoring(X, y, noise)
-    fits = [og.glm(X=view, y=y, link=link, threads=k + 1) for k, view in enumerate(layouts(X))]
-    assert_allclose(fits[0].coef, coef, atol=1e-11)
-    assert_allclose(fits[0].se, se, rtol=1e-8)
-    for fit in fits[1:]:
-        assert_array_equal(fit.vcov, fits[0].vcov)
-        assert_array_equal(fit.coef, fits[0].coef)
+    for view in layouts(X):
+        fit, threaded = (og.glm(X=view, y=y, link=link, threads=count) for count in (1, 3))
+        # The stopping rule of docs/architecture.md.
+        assert np.abs((fit.coef - coef) / se).max() < 1e-7
+        assert_allclose(fit.se, se, rtol=1e-8)
+        assert_array_equal(threaded.vcov, fit.vcov)
+        assert_array_equal(threaded.coef, fit.coef)
+
+
+@given(st.integers(1, 1500), st.integers(1, 27), st.sampled_from(_core.instruction_sets()))
+def test_a_pass_without_information_at_every_size_and_layout(n, p, instruction_set):
+    rng = np.random.default_rng([n, p])
+    X, y, beta = rng.normal(size=(n, p)), rng.integers(2, size=n) * 1.0, rng.normal(size=p) / p
+    before, link = _core.instruction_set(), og.links.Logit()._core_link
+    _core.use_instruction_set(instruction_set)
+    try:
+        for view in layouts(X):
+            likelihood = _core.GlmLikelihood(view, y, None, None, "binomial", link, 0.5, 1)
+            sums = likelihood.evaluate(beta, np.empty(0), "none")
+            assert_allclose(sums.score, X.T @ (y - stats.logistic.cdf(X @ beta)), atol=1e-11)
+    finally:
+        _core.use_instruction_set(before)
+
+
+def test_errors_that_were_deferred_notice_changed_data():
+    X, y = binary(20_000, 60)
+    fit = og.glm(X=X, y=y)
+    X[:, 3] *= 2
+    with pytest.raises(og.DataError, match="changed"):
+        _ = fit.se
 
 
 @pytest.mark.parametrize("trouble", ["sorted", "rare column", "rare events", "aliased", "missing"])

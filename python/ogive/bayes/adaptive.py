@@ -12,6 +12,7 @@ from ogive._types import Floats
 from ogive.bayes.hamiltonian import HamiltonianChains, shrunken_root
 from ogive.bayes.independence import IndependenceChains, Proposal
 from ogive.bayes.problem import Problem
+from ogive.bayes.squeeze import build_squeeze
 from ogive.bayes.target import Target
 
 _ROUNDS = 3
@@ -46,7 +47,7 @@ class AdaptiveSampler:
     def __init__(
         self, problem: Problem, target: Target, seeds: Sequence[np.random.SeedSequence]
     ) -> None:
-        self._target = target
+        self._target, self._bounds = target, build_squeeze(target)
         self._randoms = [np.random.default_rng(seed) for seed in seeds]
         self._kernel: IndependenceChains | HamiltonianChains
         self.cost = target.cost
@@ -73,7 +74,7 @@ class AdaptiveSampler:
             thinning = 1 if pilot.efficiency > _GOOD else math.ceil(1 / pilot.efficiency)
             chosen = [random.choice(len(pilot.u), p=pilot.weights) for random in self._randoms]
             self._kernel = IndependenceChains(
-                target, self._randoms, proposal, pilot.u[chosen], thinning
+                target, self._randoms, proposal, pilot.u[chosen], thinning, self._bounds
             )
         else:
             starts = target.from_points(
@@ -92,8 +93,16 @@ class AdaptiveSampler:
     def _pilot(self, proposal: Proposal, count: int) -> _Pilot:
         z = np.concatenate([proposal.draw(random, count) for random in self._randoms])
         u = proposal.place(z)
-        log_target, log_proposal = self._target.log_density(u), proposal.log_density(z)
+        log_target, log_proposal = self._rough_log_density(u), proposal.log_density(z)
         return _Pilot(u, log_target, log_proposal, _normalized(log_target - log_proposal))
+
+    def _rough_log_density(self, u: Floats) -> Floats:
+        """Close enough to tune a proposal by. The true error is a small part of its bound."""
+        if self._bounds is None:
+            return self._target.log_density(u)
+        values, doubts = self._bounds.bracket(u, self._target.threads).T
+        values[doubts > 0.5] = self._target.log_density(u[doubts > 0.5])
+        return np.asarray(values)
 
 
 def _adapted(proposal: Proposal, pilot: _Pilot) -> Proposal:

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ogive import _core
-from ogive._types import Floats
+from ogive._core.squeeze import Squeeze
+from ogive._types import Floats, Ints
 from ogive.bayes.problem import Problem
+from ogive.bayes.squeeze import build_squeeze
 from ogive.bayes.target import Target
 
 # A defensive component, wide and heavy-tailed, bounds the weights of a skewed posterior.
@@ -59,13 +61,13 @@ class Proposal(NamedTuple):
         if not self.defensive:
             return body
         wide = _log_student(radius2, size, _DEFENSIVE_DF, _DEFENSIVE_SCALE)
-        return np.asarray(
-            np.logaddexp(body + math.log1p(-self.defensive), wide + math.log(self.defensive))
-        )
+        body, wide = body + math.log1p(-self.defensive), wide + math.log(self.defensive)
+        # As numpy's logaddexp, which is not vectorised.
+        return np.asarray(np.maximum(body, wide) + np.log(1 + np.exp(-np.abs(body - wide))))
 
 
 class IndependenceChains:
-    """A `Sampler` that keeps one of every `thinning` steps."""
+    """A `Sampler` that keeps one of every `thinning` steps. `bounds` change only its speed."""
 
     def __init__(
         self,
@@ -74,14 +76,15 @@ class IndependenceChains:
         proposal: Proposal,
         positions: Floats,
         thinning: int = 1,
+        bounds: Squeeze | None = None,
     ) -> None:
         self._target, self._randoms, self._proposal = target, randoms, proposal
-        self._positions, self._thinning = positions, thinning
-        self._weights = target.log_density(positions) - proposal.log_density(
-            proposal.standardize(positions)
-        )
+        self._positions, self._thinning, self._bounds = positions, thinning, bounds
+        self._log_proposals = proposal.log_density(proposal.standardize(positions))
+        #: The log density at each position, where it has been needed.
+        self._log_targets = np.full(len(positions), np.nan)
         self._accepted = self._proposed = 0
-        self.cost = target.cost * thinning
+        self.cost = thinning * (target.cost if bounds is None else 1e-6 + target.cost / 20)
 
     def warm_up(self, iterations: int) -> None:
         step = max(int(0.1 / self.cost), 1)
@@ -91,27 +94,36 @@ class IndependenceChains:
 
     def advance(self, draws: int) -> Floats:
         count, proposal = draws * self._thinning, self._proposal
-        z = np.concatenate([proposal.draw(random, count) for random in self._randoms])
-        u = proposal.place(z)
-        weights = (self._target.log_density(u) - proposal.log_density(z)).reshape(-1, count)
         result = np.empty((len(self._randoms), draws, self._target.size))
-        for chain, (random, proposed) in enumerate(
-            zip(self._randoms, np.split(u, len(weights)), strict=True)
-        ):
-            held = _core.independence_chain(
-                self._weights[chain], weights[chain], -random.standard_exponential(count)
+        for chain, random in enumerate(self._randoms):
+            z = proposal.draw(random, count)
+            u = np.concatenate([self._positions[[chain]], proposal.place(z)])
+            log_proposals = np.r_[self._log_proposals[chain], proposal.log_density(z)]
+            held = self._steps(chain, u, log_proposals, -random.standard_exponential(count))
+            u.take(held[self._thinning - 1 :: self._thinning], 0, result[chain], "clip")
+            self._positions[chain], self._log_proposals[chain] = (
+                u[held[-1]],
+                log_proposals[held[-1]],
             )
-            kept = held[self._thinning - 1 :: self._thinning]
-            result[chain] = proposed[kept]
-            result[chain, kept < 0] = self._positions[chain]
-            if held[-1] >= 0:
-                self._positions[chain], self._weights[chain] = (
-                    proposed[held[-1]],
-                    weights[chain, held[-1]],
-                )
-            self._accepted += int(np.count_nonzero(held == np.arange(count)))
-        self._proposed += weights.size
+            self._accepted += int(np.count_nonzero(held == np.arange(1, count + 1)))
+            self._proposed += count
         return self._target.to_points(result)
+
+    def _steps(self, chain: int, u: Floats, log_proposals: Floats, log_uniforms: Floats) -> Ints:
+        """Which row of u the chain is at after each step. It starts from the first."""
+        target = self._target
+        if self._bounds is not None:
+            held, evaluated = self._bounds.chain(u, log_proposals, log_uniforms, target.threads)
+            if evaluated >= 0:
+                return held
+            self._bounds = None  # A density lay outside them.
+        if np.isnan(self._log_targets[chain]):
+            self._log_targets[chain] = target.log_density(u[:1])[0]
+        log_targets = np.r_[self._log_targets[chain], target.log_density(u[1:])]
+        weights = log_targets - log_proposals
+        held = _core.independence_chain(weights[0], weights[1:], log_uniforms) + 1
+        self._log_targets[chain] = log_targets[held[-1]]
+        return held
 
     def describe(self) -> str:
         steps = f", {self._thinning} steps a draw" if self._thinning > 1 else ""
@@ -130,4 +142,4 @@ def tailored_chains(
     randoms = [np.random.default_rng(seed) for seed in seeds]
     proposal = Proposal(target.mode, target.root, df, math.sqrt(scale))
     positions = target.from_points(np.array([target.starts(random) for random in randoms]))
-    return IndependenceChains(target, randoms, proposal, positions)
+    return IndependenceChains(target, randoms, proposal, positions, 1, build_squeeze(target))

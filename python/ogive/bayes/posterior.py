@@ -261,8 +261,19 @@ class Posterior:
 
     def announce(self) -> None:
         """Issue a ConvergenceWarning if the chains have mixed poorly."""
-        if self._complaint is not None:
+        if not self._is_plainly_mixed() and self._complaint is not None:
             warn(self._complaint, ConvergenceWarning)
+
+    def _is_plainly_mixed(self) -> bool:
+        """Whether a thinned run passes with room to spare; more draws would only add to it."""
+        chains, length, _ = self._draws.shape
+        # Odd, lest a chain that alternates about its mean look worse than it is.
+        step = (length // max(_LEAST_ESS_A_CHAIN * 5, 1500 // chains) - 1) | 1
+        if step < 3:
+            return False
+        bulk, tail, rhat = _mixing_of(self._draws[:, ::step])
+        enough = np.minimum(bulk, tail) > 2.5 * _LEAST_ESS_A_CHAIN * chains
+        return bool((enough & (rhat < 1 + 0.7 * (_LARGEST_RHAT - 1))).all())
 
     @property
     def _points(self) -> Floats:
