@@ -18,7 +18,16 @@ from scipy import stats
 
 import ogive as og
 from benchmarks.glm import simulate
-from benchmarks.harness import Options, Outcome, Unavailable, format_seconds, r_session, timed_in_r
+from benchmarks.harness import (
+    Options,
+    Outcome,
+    Unavailable,
+    blas_seconds,
+    format_seconds,
+    over_limits,
+    r_session,
+    timed_in_r,
+)
 from benchmarks.links import NSW
 from r_compat.session import RError
 from tests.shared_files import SHARED
@@ -220,6 +229,7 @@ def contest(work: Work, targets: list[tuple[str, int, bool]], options: Options) 
                 theirs += run(work, options)
             except (ImportError, Unavailable, RError) as reason:
                 absent[name] = " ".join(str(reason).split())
+        floor = blas_seconds(work.X.size * shortened(OUR_DRAWS, options))
     counted = agreeing(theirs)
     for chain in mine.values() if counted else ():
         chain.distance = chain.distance_from(counted)
@@ -245,6 +255,7 @@ def contest(work: Work, targets: list[tuple[str, int, bool]], options: Options) 
                 met=chain.rate >= ratio * best.rate if best else None,
                 accurate=not counted or chain.distance <= AGREEMENT,
                 details=details if position == len(targets) else (),
+                limit=over_limits(chain.seconds, {"X b for each draw": floor}),
             )
         )
     return outcomes
@@ -261,7 +272,7 @@ def without_data(work: str, file: Path) -> Outcome:
 def mroz(link: str, options: Options) -> list[Outcome]:
     data = og.datasets.mroz()
     X, y = with_intercept(data[MROZ]), data["inlf"].to_numpy(dtype=float)
-    targets = [("gibbs", 5, False)] * (link == "probit") + [("auto", 25, False)]
+    targets = [("gibbs", 5, False)] * (link == "probit") + [("auto", 50, False)]
     return contest(Work(f"Mroz {link}", link, X, y, 1.0, 20_000, 10_000, 2_000), targets, options)
 
 

@@ -77,6 +77,7 @@ def ordinal(options: Options) -> list[Outcome]:
         newton(derivatives, np.r_[cuts, np.zeros(20)]),
         40,
         options,
+        X,
     )
 
 
@@ -121,6 +122,7 @@ def conditional(options: Options) -> list[Outcome]:
         newton(derivatives, np.zeros(9)),
         30,
         options,
+        X.reshape(-1, 9),
     )
 
 
@@ -153,9 +155,8 @@ def multinomial(options: Options) -> list[Outcome]:
         )
 
     def nnet(_, tolerance):
-        code = (
-            "t(coef(nnet::multinom(factor(y) ~ 0 + X, reltol = tol, maxit = 500, trace = FALSE)))"
-        )
+        code = """c(t(coef(
+            nnet::multinom(factor(y) ~ 0 + X, reltol = tol, maxit = 500, trace = FALSE))))"""
         return timed_in_r(code, X=X, y=y, tol=tolerance)
 
     peers = [
@@ -168,6 +169,7 @@ def multinomial(options: Options) -> list[Outcome]:
         newton(derivatives, np.zeros(80)),
         3,
         options,
+        X,
     )
 
 

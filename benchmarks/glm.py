@@ -1,5 +1,6 @@
 """`og.glm` against every peer that can fit the model, then its memory and its scaling."""
 
+import dataclasses
 import subprocess
 import sys
 import tempfile
@@ -167,27 +168,35 @@ ARRAY_PEERS = (
 )
 
 
-def ours(X, y, link) -> Run:
-    return timed(lambda: og.glm(X=X, y=y, link=link).coef)
+def ours(X, y, link, threads=None) -> Run:
+    return timed(lambda: og.glm(X=X, y=y, link=link, threads=threads).coef)
+
+
+def ours_with_errors(X, y, link) -> Run:
+    """The peers are asked for coefficients alone, and we compute the errors on demand."""
+    return timed(lambda: ((fit := og.glm(X=X, y=y, link=link)).se, fit.coef)[1])
+
+
+def array_peers(laid_out, y, link, names=None) -> list[Peer]:
+    def prepare(fit, order, tolerance):
+        return fit(laid_out[order], y, link, tolerance)
+
+    return [
+        Peer(name, partial(prepare, fit), orders, ranked=name != INNER)
+        for name, fit, orders, links in ARRAY_PEERS
+        if link in links and (names is None or name in names)
+    ]
 
 
 def arrays(link, n, p, target, options: Options) -> list[Outcome]:
     n = options.rows(n)
     X, y = simulate(n, p, LATENT[link])
-    laid_out = {order: np.asarray(X, order=order) for order in ORDERS}
-
-    def prepare(fit, order, tolerance):
-        return fit(laid_out[order], y, link, tolerance)
-
-    peers = [
-        Peer(name, partial(prepare, fit), orders, ranked=name != INNER)
-        for name, fit, orders, links in ARRAY_PEERS
-        if link in links
-    ]
-    calls = {
-        f"{link}, {n:,} x {p}; {order} order": ours(laid_out[order], y, link) for order in ORDERS
-    }
-    return compare(calls, peers, maximize(X, y, LATENT[link]), target, options)
+    laid_out, work = {order: np.asarray(X, order=order) for order in ORDERS}, f"{link}, {n:,} x {p}"
+    calls = {f"{work}; {order} order": ours(laid_out[order], y, link) for order in ORDERS}
+    calls[f"{work}; with standard errors"] = ours_with_errors(X, y, link)
+    peers, optimum = array_peers(laid_out, y, link), maximize(X, y, LATENT[link])
+    *judged, whole = compare(calls, peers, optimum, target, options, X)
+    return [*judged, dataclasses.replace(whole, target="", met=None)]
 
 
 def mroz_by_formula(options: Options) -> list[Outcome]:
@@ -213,6 +222,7 @@ def mroz_by_formula(options: Options) -> list[Outcome]:
         maximize(X, data["inlf"].to_numpy(), stats.logistic),
         5,
         options,
+        X,
     )
 
 
@@ -229,7 +239,7 @@ def gosset(options: Options) -> list[Outcome]:
         "R optimize over glm.fit", lambda *_: timed_in_r(GOSSET_IN_R, X=X, y=y), tuned=False
     )
     work = f"Gosset with nu estimated, {n:,} x 10"
-    return compare({work: timed(fit)}, [peer], maximize_gosset(X, y), 100, options)
+    return compare({work: timed(fit)}, [peer], maximize_gosset(X, y), 100, options, X)
 
 
 def memory(options: Options) -> list[Outcome]:
@@ -276,10 +286,10 @@ def scaling(options: Options) -> list[Outcome]:
 
 
 ROWS = {
-    "logit-tall": partial(arrays, "logit", 1_000_000, 20, 8),
+    "logit-tall": partial(arrays, "logit", 1_000_000, 20, 15),
     "probit-tall": partial(arrays, "probit", 1_000_000, 20, 10),
-    "logit-wide": partial(arrays, "logit", 100_000, 200, 3),
-    "logit-small": partial(arrays, "logit", 500, 5, 5),
+    "logit-wide": partial(arrays, "logit", 100_000, 200, 5),
+    "logit-small": partial(arrays, "logit", 500, 5, 10),
     "mroz-formula": mroz_by_formula,
     "gosset": gosset,
     "memory": memory,

@@ -74,6 +74,8 @@ class Outcome:
     met: bool | None
     accurate: bool = True
     details: Sequence[Sequence[str]] = ()
+    #: How far our time is from what the machine allows.
+    limit: str = ""
 
 
 @dataclass
@@ -185,10 +187,14 @@ def compare(
     ours: dict[str, Run],
     peers: Sequence[Peer],
     optimum: np.ndarray,
-    target: float,
+    target: float | None,
     options: Options,
+    X: np.ndarray | None = None,
 ) -> list[Outcome]:
-    """One outcome for each of our calls, against the fastest peer that is accurate."""
+    """One outcome for each of our calls, against the fastest peer that is accurate.
+
+    Given the design matrix, each is also measured against the machine's limits on it.
+    """
     mine = [Entry("ogive", run, work) for work, run in ours.items()]
     theirs, absent, to_beat = [], [], math.inf
     with warnings.catch_warnings():
@@ -205,6 +211,7 @@ def compare(
 
     best = [min(layouts, key=lambda e: (not e.counts, e.seconds)) for layouts in theirs]
     best.sort(key=lambda entry: entry.seconds)
+    floors = {} if X is None else limits(X)
     ranked = {peer.name for peer in peers if peer.ranked}
     fastest = next((entry for entry in best if entry.counts and entry.name in ranked), None)
     details = [*map(_describe, [*mine, *best]), *absent]
@@ -214,13 +221,43 @@ def compare(
             ours=format_seconds(entry.seconds),
             against=f"{fastest.name}, {format_seconds(fastest.seconds)}" if fastest else "no peer",
             result=f"{fastest.seconds / entry.seconds:.1f}x" if fastest else "",
-            target=f"at least {target:g}x",
-            met=fastest.seconds >= target * entry.seconds if fastest else None,
+            target=f"at least {target:g}x" if target else "",
+            met=fastest.seconds >= target * entry.seconds if fastest and target else None,
             accurate=entry.counts,
             details=details if entry is mine[-1] else (),
+            limit=over_limits(entry.seconds, floors),
         )
         for entry in mine
     ]
+
+
+def best_seconds(call: Callable[[], object]) -> float:
+    times = []
+    while len(times) < 3 or sum(times) < TURN_SECONDS / 2:
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def blas_seconds(multiply_adds: float) -> float:
+    """At the rate of a large matrix product, on the threads that BLAS now has."""
+    square = np.ones((768, 768))
+    other = square.copy()
+    return best_seconds(lambda: square @ other) * multiply_adds / 768**3
+
+
+def limits(X: np.ndarray) -> dict[str, float]:
+    """The seconds of one bare read of X, and of the multiply-adds of one X'X."""
+    (n, p), flat = X.shape, X.ravel(order="K")
+    return {"read": best_seconds(lambda: flat @ flat), "X'X": blas_seconds(n * p * (p + 1) / 2)}
+
+
+def over_limits(seconds: float, floors: dict[str, float]) -> str:
+    return "; ".join(
+        f"{seconds / floor:,.1f} x {name} ({format_seconds(floor)})"
+        for name, floor in floors.items()
+    )
 
 
 def _describe(entry: Entry) -> tuple[str, ...]:
@@ -242,8 +279,8 @@ def print_table(outcomes: Sequence[Outcome], judged: bool) -> None:
         return "met" if outcome.met else "MISSED"
 
     _print_markdown(
-        ("Work", "ogive", "Against", "Result", "Target", "Verdict"),
-        [(o.work, o.ours, o.against, o.result, o.target, verdict(o)) for o in outcomes],
+        ("Work", "ogive", "Against", "Result", "Target", "Verdict", "Machine's limit"),
+        [(o.work, o.ours, o.against, o.result, o.target, verdict(o), o.limit) for o in outcomes],
     )
     print("\nTimes are the best of repeated whole calls. Error is the largest distance of an")
     print("estimate from the optimum, relative where the estimate exceeds 1.")
