@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.20...4.1)
 project(ogive LANGUAGES CXX)
 
 option(OGIVE_WERROR "Treat compiler warnings as errors" OFF)
+option(OGIVE_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 option(OGIVE_UNITY "Compile many files as one: faster from scratch, slower after an edit" ON)
 
 if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
@@ -23,6 +24,12 @@ find_package(Threads REQUIRED)
 add_library(ogive_settings INTERFACE)
 target_include_directories(ogive_settings INTERFACE cpp "${CMAKE_BINARY_DIR}/generated")
 target_compile_options(ogive_settings INTERFACE -Wall -Wextra -Wshadow $<$<BOOL:${OGIVE_WERROR}>:-Werror>)
+
+if(OGIVE_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_compile_options(ogive_settings INTERFACE ${sanitizers} -O1 -g1 -fno-omit-frame-pointer)
+  target_link_options(ogive_settings INTERFACE ${sanitizers})
+endif()
 
 # Header-only dependencies: an installed copy if it is recent, or else the build requirement's.
 function(use_wheel_headers distribution folder)

@@ -3,6 +3,7 @@
 PYTHON ?= python3
 PYTEST_ARGS ?= -n 2
 BENCH_ARGS ?=
+REPLICATE_ARGS ?=
 
 VENV := .venv
 # The linters live apart, so that their pinned libraries do not decide what the tests run on.
@@ -17,7 +18,15 @@ BUILD_INPUTS := CMakeLists.txt $(CPP_SOURCES) build/source-list $(VENV)/build-to
 PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
 INSTALL := $(PIP) --no-build-isolation --config-settings=build-dir=$(BUILD_DIR) --editable .
 
-.PHONY: demo install test lint format bench r clean always
+# The sanitizers' runtime must be loaded before Python, and with it the library whose exceptions it
+# intercepts. Python keeps memory until it exits, so leaks are left to tests/robustness.
+SANITIZED := build/sanitize
+SANITIZER_ENV = ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
+  LD_PRELOAD="$(foreach name,asan stdc++,$(shell $(CXX) -print-file-name=lib$(name).so))"
+CORE_TESTS ?= tests/links tests/glm tests/categories tests/random tests/bayes tests/causal \
+  tests/estimators
+
+.PHONY: demo install test lint format bench replicate docs sanitize packages r clean always
 .NOTPARALLEL:
 
 demo: install
@@ -43,12 +52,26 @@ bench: install $(VENV)/group-test $(VENV)/group-bench r
 	@scripts/apt_install.sh r-cran-rstanarm || echo "The benchmarks will go without rstanarm."
 	$(VENV)/bin/python -m benchmarks $(BENCH_ARGS)
 
+replicate: install $(VENV)/group-test
+	$(VENV)/bin/python -m replication $(REPLICATE_ARGS)
+
+docs: $(LINT_VENV)/group-docs
+	$(LINT_VENV)/bin/mkdocs build --strict
+
+sanitize:
+	SKBUILD_CMAKE_DEFINE=OGIVE_SANITIZE=ON SKBUILD_INSTALL_STRIP=false $(MAKE) VENV=$(SANITIZED) \
+	  BUILD_DIR=$(SANITIZED)/cmake install $(SANITIZED)/group-test
+	$(SANITIZER_ENV) $(SANITIZED)/bin/python -m pytest --capture=sys $(PYTEST_ARGS) $(CORE_TESTS)
+
+packages:
+	scripts/check_packages.sh $(PYTHON)
+
 r: $(VENV)/created
 	@scripts/install_r.sh || echo "Checks that need a missing R package will be skipped."
 	@scripts/install_rpy2.sh $(VENV)/bin/python || echo "Without rpy2 the R checks will be skipped."
 
 clean:
-	rm -rf $(VENV) build
+	rm -rf $(VENV) build site
 
 $(VENV)/created $(LINT_VENV)/created:
 	scripts/create_venv.sh $(PYTHON) $(@D)
@@ -56,6 +79,10 @@ $(VENV)/created $(LINT_VENV)/created:
 
 $(LINT_VENV)/tools: pyproject.toml $(LINT_VENV)/created
 	$(LINT_VENV)/bin/python -m pip install --quiet --disable-pip-version-check --group lint
+	@touch $@
+
+$(LINT_VENV)/group-docs: pyproject.toml $(LINT_VENV)/created
+	$(LINT_VENV)/bin/python -m pip install --quiet --disable-pip-version-check --group docs
 	@touch $@
 
 $(VENV)/group-%: pyproject.toml $(VENV)/created

@@ -13,6 +13,7 @@ from tests.shared_files import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+NEEDS_R = "r.md"  # r_compat runs it.
 
 FENCE = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r"\]\(([^)\s]+)[^)]*\)")
@@ -54,7 +55,9 @@ def leads_somewhere(page, link):
 
 
 @pytest.mark.filterwarnings(NO_SCREEN)
-@pytest.mark.parametrize("page", [page for page in PAGES if python_blocks(page)], ids=label)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if python_blocks(page) and page.name != NEEDS_R], ids=label
+)
 def test_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("Agg")
