@@ -2,6 +2,7 @@
 
 #include "bindings/arrays.hpp"
 #include "passes/products.hpp"
+#include "passes/switches.hpp"
 
 namespace ogive::bindings {
 namespace {
@@ -65,6 +66,19 @@ py::array_t<double> quantile(const Link& link, const Array& mean, const Vector& 
   });
 }
 
+Sums sum_switches(const Array& x, const Array& eta, const Array& weights,
+                  const std::vector<Array>& values, const Vector& coef, const Link& link,
+                  const Vector& shape, int threads) {
+  require(std::ssize(values) == coef.size(), "each switch needs a coefficient");
+  const Rows rows = rows_of(x, threads);
+  const Column at = column_of(eta, rows.count()), weight = column_of(weights, rows.count());
+  std::vector<Switch> switches;
+  for (Index k = 0; k < coef.size(); ++k)
+    switches.push_back({column_of(values[k], rows.count()), coef[k]});
+  const py::gil_scoped_release released;
+  return switch_sums(rows, at, weight, switches, link, shape);
+}
+
 }  // namespace
 
 void bind_links(py::module_& module) {
@@ -73,6 +87,7 @@ void bind_links(py::module_& module) {
       .def_static("from_function", link_from_function, "function"_a, "centre"_a)
       .def("evaluate", evaluate, "eta"_a, "shape"_a, "columns"_a, "threads"_a = 1)
       .def("quantile", quantile, "mean"_a, "shape"_a, "threads"_a = 1);
+  module.def_submodule("switches").def("switch_sums", sum_switches);
 }
 
 }  // namespace ogive::bindings

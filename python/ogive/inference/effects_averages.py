@@ -13,12 +13,14 @@ import numpy as np
 
 from ogive import _core
 from ogive._arguments import one_of
+from ogive._core.switches import switch_sums
 from ogive._lazy import cached_property
 from ogive._types import Bools, Floats
 from ogive.errors import DataError
 from ogive.formula.values import Column
 from ogive.inference.effects_covariates import Covariates, numeric
 from ogive.inference.effects_rows import Scene
+from ogive.inference.glm_view import as_glm
 from ogive.inference.model import Model, Reply
 
 # Balances the truncation and the rounding of a central difference: both are near 1e-10.
@@ -180,15 +182,17 @@ class Averager:
         return self._total(self._reply, self.weights)
 
     @cached_property
-    def _mean_slopes(self) -> list[Total]:
-        return [self._total(bend, self.weights) for bend in self._bends]
+    def _mean_slopes(self) -> list[Floats]:
+        """The parts of a `Total`, each with the predictor as a further first axis."""
+        totals = [self._total(bend, self.weights) for bend in self._bends]
+        return [np.array(part) for part in zip(*totals, strict=True)]
 
     def slope(self, name: str, derivatives: Floats) -> Total:
         """The slope of the prediction in a variable whose slots have these derivatives."""
         rates, slots = self._through(name, derivatives), self.entries[name].slots
         if len(rates) == 1:
             # The same rates in every row: all such variables share one pass over the design.
-            stacked = [np.array(part) for part in zip(*self._mean_slopes, strict=True)]
+            stacked = self._mean_slopes
             total = Total(*(np.einsum("k,k...->...", rates[0], part) for part in stacked))
             total.gradient[:, :, slots] += stacked[0].T[:, :, None] * derivatives[0]
             return total
@@ -247,6 +251,8 @@ class Averager:
         slots = [self.entries[name].slots for name in names]
         coef = np.array([self.predictor.coef[own].sum(axis=0) for own in slots])
         columns = [numeric(self.scene.inputs(name)[name]) for name in names]
+        if self._is_plain_mean():
+            return self._compiled_switches(names, columns, coef[:, 0])
         step = max(_CELLS_IN_BLOCK // (len(names) * self._reply.slopes[0].size), 64)
         is_new = self.scene.population.designs[0] is not self.predictor.covariates.designs[0]
         total, direct = None, np.zeros((len(names), *self._reply.slopes.shape[1:]))
@@ -275,4 +281,33 @@ class Averager:
         totals = dict(zip(names, (Total(*part) for part in parts), strict=True))
         for name, own, slopes in zip(names, slots, direct, strict=True):
             totals[name].gradient[:, :, own] += slopes[:, :, None]
+        return totals
+
+    def _is_plain_mean(self) -> bool:
+        """Whether the prediction is a fixed distribution function of one dense predictor."""
+        predictor, model = self.predictor, self.predictor.model
+        return (
+            predictor.type == "response"
+            and not predictor.logarithm
+            and as_glm(model) is not None
+            and model.link.is_distribution
+            and not len(model.optimum.moving)
+            and isinstance(self.scene.matrices[0], np.ndarray)
+        )
+
+    def _compiled_switches(
+        self, names: Sequence[str], values: Sequence[Floats], coef: Floats
+    ) -> dict[str, Total]:
+        model, (_, columns) = self.predictor.model, self.predictor.blocks[0]
+        rows = self.scene.matrices[0], self.eta[:, 0], self.weights
+        link = model.link._core_link, model.link._shape
+        sums = switch_sums(*rows, values, coef, *link, model.threads)
+        if sums.loglik != 0:
+            return {}
+        totals = {}
+        for name, own in zip(names, sums.score.reshape(len(names), -1), strict=True):
+            gradient = np.zeros(len(self.predictor.coef))
+            gradient[columns], gradient[columns.stop + 1] = own[3:], own[2]
+            gradient[self.entries[name].slots] += own[1]
+            totals[name] = Total(own[:1], gradient[None, None], np.zeros((1, 0)))
         return totals
