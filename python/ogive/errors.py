@@ -5,8 +5,12 @@ from __future__ import annotations
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 _PACKAGE_DIRECTORY = os.path.dirname(__file__) + os.sep
+_held: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 class DataError(ValueError):
@@ -37,8 +41,22 @@ class BoundaryWarning(UserWarning):
     """The maximum lies on a bound of the parameters, where standard errors lose their meaning."""
 
 
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect the library's warnings instead of issuing them. It is safe on threads."""
+    messages: list[str] = []
+    token = _held.set(messages)
+    try:
+        yield messages
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning at the user's own line, however deep in the library it arises."""
+    if (messages := _held.get()) is not None:
+        messages.append(message)
+        return
     frame = sys._getframe()
     level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_DIRECTORY):

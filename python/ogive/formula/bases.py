@@ -26,11 +26,6 @@ def _check_room(call: Call, columns: int) -> None:
         raise too_large_error(call.node.text, cells, "Ask for fewer columns.")
 
 
-def _root_mean_square(x: Floats, divisor: int) -> float:
-    largest = float(np.abs(x).max())  # dividing by it first keeps the squares in range
-    return largest and largest * math.sqrt(np.square(x / largest).sum() / divisor)
-
-
 def _scale(call: Call) -> Value:
     call.bind("x", "center", "scale")
     x = call.numbers("x")
@@ -45,10 +40,10 @@ def _scale(call: Call) -> Value:
         observed = call.observed(x, call.nodes["x"])
         center, scale = setting("center"), setting("scale")
         if center is True:
-            constant = observed.min() == observed.max()
-            center = float(observed[0] if constant else observed.mean())
+            lowest = observed.lowest()
+            center = lowest if lowest == observed.highest() else observed.mean()
         if scale is True:
-            scale = _root_mean_square(observed - center, max(len(observed) - 1, 1))
+            scale = observed.spread(center)
         if scale is not False and scale == 0:
             raise DataError(f"{call.node.text} would divide by zero: is the column constant?")
         return [float(center), float(scale or 1.0)]
@@ -60,31 +55,17 @@ def _scale(call: Call) -> Value:
 def _center(call: Call) -> Value:
     call.bind("x")
     x = call.numbers("x")
-    return x - call.scope.learned(
-        call.node, lambda: float(call.observed(x, call.nodes["x"]).mean())
-    )
+    return x - call.scope.learned(call.node, lambda: call.observed(x, call.nodes["x"]).mean())
 
 
 def _recurrence(call: Call, x: Floats, node: Node, degree: int) -> dict[str, Any]:
-    """Coefficients of b[k+1] q[k+1] = (x - a[k]) q[k] - b[k] q[k-1], for orthonormal q."""
-    x = call.observed(x, node)
-    if len(np.unique(x[:1000])) <= degree and (distinct := len(np.unique(x))) <= degree:
+    observed = call.observed(x, node)
+    if (distinct := observed.distinct(degree + 1)) <= degree:
         raise DataError(
             f"{call.node.text} needs more than {degree} distinct values, but {quote(node.text)} "
             f"has {distinct}. Lower the degree."
         )
-    center = float(x.mean())
-    x = x - center
-    start = len(x) ** -0.5
-    previous, current = np.zeros(len(x)), np.full(len(x), start)
-    a, b = [], [0.0]
-    for _ in range(degree):
-        following = x * current - b[-1] * previous
-        a.append(float((following * current).sum()))
-        following -= a[-1] * current
-        b.append(_root_mean_square(following, 1))
-        previous, current = current, following / b[-1]
-    return {"center": center, "start": start, "a": a, "b": b}
+    return observed.polynomials(degree)
 
 
 def _orthogonal(x: Floats, recurrence: dict[str, Any]) -> Floats:
@@ -142,21 +123,21 @@ def _knots(call: Call, x: Floats, fewest_columns: int) -> list[float]:
     if call.given("Boundary.knots"):
         boundary = sorted(call.floats("Boundary.knots"))
     else:
-        boundary = [float(observed.min()), float(observed.max())]
+        boundary = [observed.lowest(), observed.highest()]
     if len(boundary) != 2:
         raise call.error("needs two boundary knots", "Boundary.knots")
     low, high = boundary
-    inside = observed[(observed >= low) & (observed <= high)]
-    if low == high or not len(inside):
+    count = 0
+    if not call.given("knots"):
+        count = call.integer("df", fewest_columns, fewest_columns, MAX_COLUMNS) - fewest_columns
+    probabilities = (np.arange(1, count + 1) * (1 / (count + 1))).tolist()
+    if low == high or (interior := observed.quantiles_within(low, high, probabilities)) is None:
         raise DataError(f"{call.node.text} needs values that vary between its boundary knots.")
     if call.given("knots"):
         interior = sorted(call.floats("knots"))
         if len(interior) > MAX_COLUMNS or not all(low <= knot <= high for knot in interior):
             problem = f"needs at most {MAX_COLUMNS:,} knots, from {low:g} to {high:g}"
             raise call.error(problem, "knots")
-    else:
-        count = call.integer("df", fewest_columns, fewest_columns, MAX_COLUMNS) - fewest_columns
-        interior = np.quantile(inside, np.arange(1, count + 1) * (1 / (count + 1))).tolist()
     return [low, *interior, high]
 
 

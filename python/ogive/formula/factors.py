@@ -161,7 +161,7 @@ def _breaks(call: Call, x: Any) -> list[float]:
     if len(breaks) <= 1:
         count = call.integer("breaks", 0, 2, MAX_LIST)
         observed = call.observed(x, call.nodes["x"])
-        low, high = float(observed.min()), float(observed.max())
+        low, high = observed.lowest(), observed.highest()
         margin = (high - low or abs(low) or 1.0) / 1000
         if low == high:
             breaks = np.linspace(low - margin, high + margin, count + 1).tolist()

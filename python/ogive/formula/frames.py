@@ -14,12 +14,15 @@ from ogive._types import Bools, Ints
 from ogive.errors import DataError
 from ogive.formula.columns import from_arrow, is_scalar, library_of, read_column
 from ogive.formula.messages import describe_rows, describe_values, fold, nearest, quote
+from ogive.formula.observed import Observed
+from ogive.formula.syntax import Node
 from ogive.formula.values import Column
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DUPLICATE = -1
+_IN_BATCHES = " Only glm, ordinal and their predict read data a batch at a time."
 
 
 def index_of(values: Any) -> Any:
@@ -45,6 +48,10 @@ class Frame:
 
     def every(self, step: int, position: int) -> Any:
         """Every `step`-th value of a column, unconverted; None if that is not cheap."""
+        return None
+
+    def observed(self, node: Node) -> Observed | None:
+        """An expression's values on all the data, if these rows are only some of them."""
         return None
 
     def settle_length(self, names: Iterable[str]) -> None:
@@ -214,6 +221,8 @@ def open_frame(data: Any, *, recycle: bool = False) -> Frame:
     """Wrap a table. `recycle` lets a scalar in a dict stand for a whole column."""
     if type(data) is dict:
         return _MappingFrame(data, recycle)
+    if isinstance(data, Frame):
+        return data
     if isinstance(data, NoColumns) and not data:
         return Frame(None, (), data.n_rows)
     library = library_of(data)
@@ -240,9 +249,9 @@ def _open_other(data: Any) -> Frame:
     if isinstance(wrapped, nw.DataFrame):
         return open_frame(wrapped.to_native() if wrapped is data else wrapped.to_arrow())
     if isinstance(wrapped, nw.LazyFrame):
-        hint = " It is lazy: call .collect() or .compute() first."
+        hint = " It is lazy: call .collect() or .compute() first." + _IN_BATCHES
     elif isinstance(data, str | os.PathLike):
-        hint = " Read the file first, for example with pandas.read_csv."
+        hint = " Read the file first, for example with pandas.read_csv." + _IN_BATCHES
     elif isinstance(data, np.ndarray):
         hint = " An array has no column names for a formula to use."
     else:

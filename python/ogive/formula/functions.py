@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ogive._types import Floats
+from ogive.formula.observed import Observed
 from ogive.formula.operators import MAX_LIST, as_logical, ranks_of, truth
 from ogive.formula.scope import Builtin, Call, Scalar, Value, is_per_row
 from ogive.formula.screening import PLAIN_NUMBER, not_numbers_error
@@ -138,7 +139,7 @@ def _as_logical(call: Call) -> Value:
     return as_logical(_mathematical(truth, ("x",), call))
 
 
-def _summary(statistic: Callable[[Floats], Any], call: Call) -> Value:
+def _summary(statistic: Callable[[Observed], float], call: Call) -> Value:
     call.bind("x", "na.rm")
     if call.node.tags.count("") > 1:
         raise call.error("summarises one column. To compare columns, write pmin() or pmax()")
@@ -146,14 +147,11 @@ def _summary(statistic: Callable[[Floats], Any], call: Call) -> Value:
     def learn() -> float:
         value, node = call.operand("x")
         x = np.atleast_1d(call.scope.numbers(value, node, call.title))
-        x = call.observed(x, node) if is_per_row(value) else x
-        return float(statistic(x)) if len(x) else math.nan
+        if is_per_row(value):
+            return statistic(call.observed(x, node))
+        return statistic(Observed(x)) if len(x) else math.nan
 
     return call.scope.learned(call.node, learn)
-
-
-def _variance(x: Floats) -> float:
-    return float(np.var(x, ddof=1)) if len(x) > 1 else math.nan
 
 
 def _quantile(call: Call) -> Value:
@@ -163,8 +161,7 @@ def _quantile(call: Call) -> Value:
         probabilities = call.floats("probs") if call.given("probs") else [0, 0.25, 0.5, 0.75, 1]
         if not all(0 <= p <= 1 for p in probabilities):
             raise call.error("needs probabilities from 0 to 1", "probs")
-        x = call.observed(call.numbers("x"), call.nodes["x"])
-        return [float(q) for q in np.quantile(x, probabilities)]
+        return call.observed(call.numbers("x"), call.nodes["x"]).quantiles(probabilities)
 
     return _listed(call.scope.learned(call.node, learn))
 
@@ -251,13 +248,13 @@ NUMERIC_FUNCTIONS: dict[str, Builtin] = {
     "I": _identity,
     "log": _log,
     "round": _round,
-    "mean": partial(_summary, np.mean),
-    "median": partial(_summary, np.median),
-    "min": partial(_summary, np.min),
-    "max": partial(_summary, np.max),
-    "sum": partial(_summary, np.sum),
-    "var": partial(_summary, _variance),
-    "sd": partial(_summary, lambda x: math.sqrt(_variance(x))),
+    "mean": partial(_summary, lambda x: x.mean()),
+    "median": partial(_summary, lambda x: x.median()),
+    "min": partial(_summary, lambda x: x.lowest()),
+    "max": partial(_summary, lambda x: x.highest()),
+    "sum": partial(_summary, lambda x: x.total()),
+    "var": partial(_summary, lambda x: x.variance()),
+    "sd": partial(_summary, lambda x: math.sqrt(x.variance())),
     "quantile": _quantile,
     "c": _combine,
     "seq": _seq,

@@ -13,6 +13,7 @@ from ogive._types import Floats
 from ogive.errors import DataError, FormulaError
 from ogive.formula.frames import Frame
 from ogive.formula.messages import describe_values, formula_error, quote, suggest
+from ogive.formula.observed import Observed
 from ogive.formula.screening import not_numbers_error
 from ogive.formula.syntax import Node
 from ogive.formula.values import Basis, Column, Factor, Logical, Rows
@@ -168,11 +169,13 @@ class Call:
         value, node = self.operand(argument)
         return self.scope.numbers(self.scope.rows(value, node), node, self.title)
 
-    def observed(self, x: Floats, node: Node) -> Floats:
+    def observed(self, x: Floats, node: Node) -> Observed:
         """The values to learn from: those that are not missing. None may be infinite."""
+        if (everywhere := self.scope.frame.observed(node)) is not None:
+            return everywhere
         finite = np.isfinite(x)
         if len(x) and finite.all():
-            return x
+            return Observed(x)
         if np.isinf(x).any():
             raise DataError(
                 f"{quote(node.text)} is infinite in {self.scope.frame.describe(np.isinf(x))}, so "
@@ -180,7 +183,7 @@ class Call:
             )
         if not finite.any():
             raise DataError(f"{quote(node.text)} is missing in every row.")
-        return np.extract(finite, x)
+        return Observed(np.extract(finite, x))
 
     def constants(self, parameter: str) -> tuple[Scalar, ...]:
         """An argument that is a constant or a list of them."""
