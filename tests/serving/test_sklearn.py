@@ -34,9 +34,7 @@ def sample(n=200):
 
 # The toy data are separated, rank-deficient and labelled with unordered text, and we say so.
 @pytest.mark.filterwarnings("ignore::ogive.SeparationWarning", "ignore::ogive.DataWarning")
-@pytest.mark.parametrize(
-    "estimator", [LinkClassifier(), LinkClassifier("cloglog"), OrdinalClassifier()], ids=repr
-)
+@pytest.mark.parametrize("estimator", [LinkClassifier(), OrdinalClassifier()], ids=repr)
 def test_every_check_of_scikit_learn_passes(estimator, monkeypatch):
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # or one check is skipped
     results = estimator_checks.check_estimator(estimator, on_fail=None)

@@ -55,7 +55,7 @@ def one_row(spec: DesignSpec, newdata: Any) -> tuple[Floats, Floats | None] | No
             writer = _Writer(weakref.proxy(spec))
         _writers[spec] = writer
     try:
-        return writer and writer.write(newdata)
+        return None if writer is None else writer.write(newdata)
     except _DECLINED:
         return None
 
@@ -208,7 +208,7 @@ def _key(
         return None
 
     # 1, 1.0 and True are equal as keys, as are 0.0 and -0.0, but may be different levels.
-    def exact(value: Any) -> Hashable:
+    def exact(value: Any) -> Any:
         return value if type(value) is str else (type(value), repr(value))
 
     return lambda row: tuple([exact(row[name]) for name in names])

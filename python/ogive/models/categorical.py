@@ -74,11 +74,13 @@ class CategoricalModel(Model):
 
     def predictors(self, rows: Rows) -> Floats:
         """Every linear predictor, a column each."""
-        columns = [
-            _core.linear_predictor(X, coef, offset, self.threads)[:, None]
-            for (X, offset), index in zip(rows, self.indexes, strict=True)
-            for coef in index.coef.T
-        ]
+        columns = []
+        for (X, offset), index in zip(rows, self.indexes, strict=True):
+            if X.shape == (1, 1) and offset is None and X[0, 0] == 1:  # one row's thresholds
+                columns.append(index.coef)
+                continue
+            for coef in index.coef.T:
+                columns.append(_core.linear_predictor(X, coef, offset, self.threads)[:, None])
         return np.concatenate(columns, axis=1)
 
     @abstractmethod

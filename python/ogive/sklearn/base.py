@@ -20,7 +20,7 @@ from ogive.errors import DataError
 from ogive.formula import Design, build_design
 from ogive.formula.messages import describe_rows, quote
 from ogive.inference.model import Model
-from ogive.inference.new_rows import warn_if_not_estimable
+from ogive.inference.new_rows import Matrices, warn_if_not_estimable
 from ogive.links import Link
 
 
@@ -89,7 +89,8 @@ class Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if len(model.optimum.kept) < (width := len(model.design.names)):
             ones = np.ones((X.shape[0], 1))
             whole = np.hstack([ones, X]) if width > X.shape[1] else X
-            warn_if_not_estimable(model, [(whole, None), (ones, None)][: len(model.indexes)])
+            rows: Matrices = [(whole, None), (ones, None)]  # the second is for any thresholds
+            warn_if_not_estimable(model, rows[: len(model.indexes)])
         return X
 
 
