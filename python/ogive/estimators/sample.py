@@ -133,20 +133,17 @@ def sample_of(design: Design, link: Link, threads: int | None, max_iter: int = 1
     return Sample(design, design.X, outcome, np.ones(len(design.X)), link, *settings)
 
 
-class SampleModel(EstimatorModel):
+class RefittableModel(EstimatorModel):
     """An estimator that can be run again on a changed `Sample`."""
 
-    def __init__(self, sample: Sample, basis: Basis, working: Floats, **options: Any) -> None:
-        self.sample = sample
-        options |= {"basis": basis.matrix, "link": sample.link, "threads": sample.threads}
-        super().__init__(sample.design, basis.coefficients(working), **options)
+    sample: Sample
 
     @property
     def prior_weights(self) -> Floats:
         return self.sample.weights
 
     @abstractmethod
-    def estimate(self, sample: Sample) -> SampleModel:
+    def estimate(self, sample: Sample) -> RefittableModel:
         """This estimator, with the same options, on another sample."""
 
     def refitted(
@@ -171,3 +168,12 @@ class SampleModel(EstimatorModel):
         if ((mean < 0) | (mean > 1)).any():
             raise self.refusal("has fitted values outside [0, 1], so no response can be drawn")
         return Binomial()._sample(random, mean, self.sample.outcome, 1.0)
+
+
+class SampleModel(RefittableModel):
+    """One that assumes the sample's link, and leaves every coefficient free."""
+
+    def __init__(self, sample: Sample, basis: Basis, working: Floats, **options: Any) -> None:
+        self.sample = sample
+        options |= {"basis": basis.matrix, "link": sample.link, "threads": sample.threads}
+        super().__init__(sample.design, basis.coefficients(working), **options)

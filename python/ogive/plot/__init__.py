@@ -1,6 +1,7 @@
 """Figures, drawn with matplotlib. Each function takes ``ax=`` and returns what it drew on."""
 
 from ogive.plot._causal import balance, overlap
+from ogive.plot._estimated_link import estimated_link
 from ogive.plot._estimates import coefficients, dose_response, effect
 from ogive.plot._influence import covratio, dfbetas, influence
 from ogive.plot._links import link_densities, probabilities, profile
@@ -19,6 +20,7 @@ __all__ = [
     "diagnostics",
     "dose_response",
     "effect",
+    "estimated_link",
     "influence",
     "link_densities",
     "overlap",

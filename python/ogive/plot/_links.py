@@ -41,7 +41,7 @@ def _distribution(item: Any) -> Link:
     return link
 
 
-def _link_label(link: Link) -> str:
+def link_label(link: Link) -> str:
     shape = (f"{_SYMBOLS.get(k, k)} = {v:.3g}" for k, v in getattr(link, "params", {}).items())
     return ", ".join([link.name, *shape])
 
@@ -74,7 +74,7 @@ def link_densities(
     ax = _canvas.panel(ax)
     for j, link in enumerate(chosen):
         centre, scale = (quartiles[j, 1], spreads[j]) if standardize else (0.0, 1.0)
-        label = _canvas.plain(given[j] if given else _link_label(link))
+        label = _canvas.plain(given[j] if given else link_label(link))
         ax.plot(x, scale * link.density(centre + scale * x), label=label, **_canvas.stroke(j))
     top = ax.dataLim.y1
     if log:
