@@ -14,8 +14,10 @@ from ogive.bayes.problem import Problem, Run
 _DIMENSIONS = ("chain", "draw")
 
 
-def to_arviz(problem: Problem, run: Run, pointwise: Callable[[], Floats] | None) -> Any:
-    """InferenceData under ArviZ 0, and a DataTree under ArviZ 1."""
+def to_arviz(
+    problem: Problem, run: Run, pointwise: Callable[[], Floats] | None, *, observed: bool = True
+) -> Any:
+    """InferenceData under ArviZ 0, and a DataTree under ArviZ 1. `observed` adds the response."""
     try:
         arviz, xarray = map(importlib.import_module, ("arviz", "xarray"))
     except ImportError as error:
@@ -28,17 +30,16 @@ def to_arviz(problem: Problem, run: Run, pointwise: Callable[[], Floats] | None)
     }
     # As text, since a seed from fresh entropy overflows the integers of netCDF.
     attrs = {"inference_library": "ogive", "sampler": run.sampler, "seed": str(run.seed)}
-    # A row without weight is no observation, and would give LOO a constant to smooth.
-    used = slice(None) if problem.weights is None else np.flatnonzero(problem.weights)
-    positions = np.arange(len(problem.y)) if problem.design.kept is None else problem.design.kept
-    rows = {"row": positions[used]}
-    groups = {
-        "posterior": xarray.Dataset(variables, coords, attrs),
-        "observed_data": xarray.Dataset({"y": ("row", problem.y[used].copy())}, rows),
-    }
-    if pointwise is not None:
-        values = {"y": ((*_DIMENSIONS, "row"), pointwise()[:, :, used])}
-        groups["log_likelihood"] = xarray.Dataset(values, coords | rows)
+    groups = {"posterior": xarray.Dataset(variables, coords, attrs)}
+    if observed:
+        # A row without weight is no observation, and would give LOO a constant to smooth.
+        used = slice(None) if problem.weights is None else np.flatnonzero(problem.weights)
+        kept = problem.design.kept
+        rows = {"row": (np.arange(len(problem.y)) if kept is None else kept)[used]}
+        groups["observed_data"] = xarray.Dataset({"y": ("row", problem.y[used].copy())}, rows)
+        if pointwise is not None:
+            values = {"y": ((*_DIMENSIONS, "row"), pointwise()[:, :, used])}
+            groups["log_likelihood"] = xarray.Dataset(values, coords | rows)
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)
     return xarray.DataTree.from_dict(groups)

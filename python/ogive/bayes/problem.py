@@ -13,13 +13,14 @@ link.cdf(cutpoint[j] - eta)``.
 
 from __future__ import annotations
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ogive._types import Floats
 from ogive.bayes.priors import BoundedNormals, CoefficientPrior
 from ogive.formula import Design
+from ogive.formula.retained import without_table
 from ogive.links import Link, ParametricLink
 
 
@@ -51,6 +52,10 @@ class Problem(NamedTuple):
     #: The priors in words, as (label, text).
     descriptions: tuple[tuple[str, str], ...]
     threads: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds only those columns of the user's table that the model uses."""
+        return type(self), tuple(without_table(self, {}))
 
     @property
     def n_gaps(self) -> int:

@@ -185,7 +185,10 @@ class TreatmentEffect:
 
     def _per_row(self) -> PerRow:
         if self._rows is None:
-            raise ValueError("This estimate was kept without its rows. Estimate it again for them.")
+            raise ValueError(
+                "This estimate was saved without its rows. Save it with "
+                "og.save(effect, path, rows=True), or estimate it again."
+            )
         return self._rows
 
     def __repr__(self) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -26,7 +26,8 @@ def model_of(fit: Fit) -> Model:
     if not isinstance(model, Model):
         refuse_posterior(fit, "This function")
         raise TypeError(f"fit must be a result such as og.glm gives, not {type(fit).__name__}.")
-    return model
+    # A model that was saved without its rows has stand-ins for its variables.
+    return cast("Model", model.for_effects()) if hasattr(model, "for_effects") else model
 
 
 def labelled_as(values: Mapping[str, Any], role: str, taken: Iterable[str]) -> dict[str, Any]:

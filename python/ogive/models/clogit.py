@@ -157,6 +157,8 @@ class ClogitResult(Result[ConditionalModel]):
         one_of(type, ("response", "link"), "type")
         if newdata is None and not (strata is None and offset is None):
             raise TypeError("strata= and offset= belong to new rows: pass newdata with them.")
+        if newdata is None:
+            model.verify()
         if newdata is None and type == "response":
             return model.probabilities.copy()
         X, offsets = model.design.X, model.design.offset

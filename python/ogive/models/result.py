@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self, TypeVar, cast
@@ -9,6 +10,8 @@ from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self, TypeVar, cast
 import numpy as np
 
 from ogive._types import Floats
+from ogive.formula.frames import Frame
+from ogive.formula.retained import without_table
 from ogive.inference import choices, wald
 from ogive.inference.covariance import Covariance
 from ogive.inference.model import Model
@@ -41,7 +44,15 @@ class Result(Generic[ModelT]):
         raise AttributeError(f"A result is immutable, so {name!r} cannot be set.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._model, self._chosen_covariance)
+        """A pickle holds only those columns of the user's table that the model uses."""
+        model = copy.copy(self._model)
+        frames: dict[int, Frame] = {}
+        model.design = without_table(model.design, frames)
+        vars(model).update({k: without_table(v, frames) for k, v in vars(self._model).items()})
+        return type(self), (model, self._chosen_covariance)
+
+    def __copy__(self) -> Self:
+        return type(self)(self._model, self._chosen_covariance)
 
     @property
     def _covariance(self) -> Covariance:

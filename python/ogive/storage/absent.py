@@ -1,0 +1,60 @@
+"""What stands where the rows would be, in a model that was saved without them."""
+
+from __future__ import annotations
+
+from typing import Any, NoReturn
+
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from ogive.formula.frames import Frame
+
+
+def refuse(*_: Any, **__: Any) -> NoReturn:
+    """Not a DataError, which a bootstrap or a profile would take for one failed refit."""
+    raise ValueError(
+        "This needs the rows that were fitted, and the model was saved without them. Save it with "
+        "og.save(fit, path, rows=True), or fit it again. For predictions and effects, pass your "
+        "own rows: predict(newdata), og.marginal_effects(fit, data=...)."
+    )
+
+
+class Absent(NDArrayOperatorsMixin):
+    """An array, or an object of arrays, of which at most the shape is known. Any use is refused."""
+
+    def __init__(self, *shape: int) -> None:
+        self._shape = shape
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._shape or refuse()
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        refuse()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Absent, self._shape
+
+    def __repr__(self) -> str:
+        return "<rows that were not saved; see rows= in og.save>"
+
+    __array__ = __array_function__ = __array_ufunc__ = refuse
+    __bool__ = __getitem__ = __iter__ = refuse
+
+
+def absent(*shape: int) -> Any:
+    """An `Absent`, to go where any type is declared."""
+    return Absent(*shape)
+
+
+class AbsentFrame(Frame):
+    """A table of which only the length is known."""
+
+    def __init__(self, n_rows: int) -> None:
+        super().__init__(absent(), (), n_rows)
+
+    read = aligned = labels = describe = no_such_column = refuse
