@@ -1,6 +1,12 @@
 """Property-based tests draw the same few examples on every run."""
 
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
+
+# Hypothesis also draws the literals of whichever project modules are loaded, which would make a
+# test's examples depend on the tests that ran before it. It has no setting for that.
+if hasattr(providers, "_local_constants"):
+    providers._get_local_constants = lambda: providers._local_constants
 
 settings.register_profile(
     "quick",

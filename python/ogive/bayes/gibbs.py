@@ -94,7 +94,7 @@ def gap_proposal(problem: Problem, target: Target) -> tuple[Floats, Floats, Floa
     if not problem.n_gaps:
         return np.empty(0), np.empty((0, columns)), np.empty((0, 0)), np.empty((0, 0))
     # A lower triangular root of the covariance conditions each coordinate on those before it.
-    lower = np.linalg.qr(target.root.T).R.T
+    lower = target.root
     slopes = np.linalg.solve(lower[:columns, :columns].T, lower[gaps, :columns].T).T
     root = lower[gaps, gaps]
     centre = target.mode[gaps] - slopes @ target.mode[:columns]

@@ -168,7 +168,10 @@ class Target:
                 "the offset and the scale of the data, or choose a link with unbounded support."
             )
         self.mode = found.coef
-        self.root = Covariance.from_information(found.information, 1.0, "").root
+        # The triangular root is unique, so rounding cannot turn a seed's draws another way.
+        root = Covariance.from_information(found.information, 1.0, "").root
+        lower = np.linalg.qr(root.T, mode="r").T
+        self.root: Floats = lower * np.where(np.diag(lower) < 0, -1.0, 1.0)
 
     def _straighten(self) -> None:
         """Divide the coefficients by the factor at which they grow with the shape near the mode."""
