@@ -52,6 +52,16 @@ def _clogit(a, threads=None):
     return np.r_[fit.coef, fit.se]
 
 
+def _without_link(estimator, **options):
+    def run(a, threads=None):
+        X, weights = a["X"][:, 1:], a["weights"]
+        return estimator(
+            X=X, y=a["binary"], weights=weights, threads=threads, **options
+        ).coef.values
+
+    return run
+
+
 def _causal(estimator):
     def run(a, threads=None):
         effect = estimator(og.glm(X=a["X"][:, ::3], y=a["binary"]), a["real"], threads=threads)
@@ -76,6 +86,9 @@ MODELS = {
     "iwnls": _fit(og.estimators.iwnls, "binary"),
     "gmm": _fit(og.estimators.gmm, "binary"),
     "lpm": _fit(og.estimators.lpm, "binary"),
+    "max score": _without_link(og.estimators.max_score, method="smoothed", starts=2, seed=1),
+    "klein-spady": _without_link(og.estimators.klein_spady),
+    "average derivative": _without_link(og.estimators.average_derivative),
     "matching": _causal(og.causal.match),
     "weighting": _causal(og.causal.weight),
     "posterior": _sample(og.bayes.glm, "binary", 0),
