@@ -14,6 +14,16 @@ places <- function(X, b, w, h) {
   list(u = v / (s * h), moves = moves[, -1, drop = FALSE] / (s * h))
 }
 
+# For all coefficients but the first. The Hessian is taken along moves that are orthogonal to the
+# index, whose columns have the given cross products.
+inverse_curvature <- function(criterion, b, products) {
+  axes <- qr.Q(qr(products %*% b), complete = TRUE)[, -1]
+  steps <- list(ndeps = rep(1e-4, ncol(axes)))
+  hessian <- optimHess(numeric(ncol(axes)), function(e) criterion(b + axes %*% e), control = steps)
+  moves <- (axes - outer(b / b[1], axes[1, ]))[-1, ]
+  -moves %*% solve(hessian, t(moves))
+}
+
 # Leave-one-out probabilities and their derivatives, a block of rows at a time.
 kernel_likelihood <- function(X, y, w, counted, b, h) {
   at <- places(X, b, w, h)
@@ -157,11 +167,7 @@ smoothed_score <- function(X, y, start, h) {
   gradient <- function(free) slopes(function(e) total(free + e), k)
   control <- list(fnscale = -length(y), reltol = 1e-15)
   b <- c(start[1], optim(start[-1], total, gradient, method = "BFGS", control = control)$par)
-  # Moves that are orthogonal to the index itself.
-  axes <- qr.Q(qr(crossprod(X) %*% b), complete = TRUE)[, -1]
-  scores <- slopes(function(e) terms(b + axes %*% e, h), k)
-  wider <- function(e) sum(terms(b + axes %*% e, 1.25 * h))
-  bread <- optimHess(numeric(k), wider, control = list(ndeps = rep(1e-4, k)))
-  influence <- scores %*% solve(bread, t(axes - outer(b / b[1], axes[1, ])))
-  list(coef = b, vcov = crossprod(influence[, -1]))
+  scores <- slopes(function(e) terms(b + c(0, e), h), k)
+  bread <- inverse_curvature(function(b) sum(terms(b, 1.5 * h)), b, crossprod(X))
+  list(coef = b, vcov = crossprod(scores %*% bread))
 }

@@ -30,13 +30,25 @@ def assert_same_covariance(ours, theirs, tolerance):
 def test_klein_spady(r, bandwidth, trim):
     X, y, _ = draw(300, 3, 1)
     fit = klein_spady(X=X, y=y, bandwidth=bandwidth, trim=trim)
-    expected = r("klein_spady(X, y, bandwidth = h, trim = trim)", X=X, y=y, h=bandwidth, trim=trim)
+    expected = r(
+        """
+        fit <- klein_spady(X, y, bandwidth = h, trim = trim)
+        fit$vcov <- solve(fit$information)
+        if (h == "cv") {
+          w <- rep(1, length(y))
+          wider <- function(b) kernel_likelihood(X, y, w, fit$counted, b, 2 * fit$bandwidth)$loglik
+          bread <- inverse_curvature(wider, fit$coef, cov(X))
+          fit$vcov <- bread %*% klein_spady_meat(X, y, w, fit) %*% bread
+        }
+        fit""",
+        X=X, y=y, h=bandwidth, trim=trim,
+    )  # fmt: skip
     assert fit.converged
     assert_allclose(fit.coef, expected["coef"], rtol=1e-5)
     assert_allclose(fit.bandwidth, expected["bandwidth"], rtol=1e-5)
     assert_allclose(fit.criterion, expected["loglik"], rtol=1e-7)
     assert list(fit.trimmed) == list(np.flatnonzero(expected["counted"] == 0))
-    assert_same_covariance(fit.vcov.iloc[1:, 1:], np.linalg.inv(expected["information"]), 1e-4)
+    assert_same_covariance(fit.vcov.iloc[1:, 1:], expected["vcov"], 1e-4)
 
 
 def test_weighted_klein_spady_with_its_sandwich_and_predictions(r):

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 from PIL import Image
 
 import ogive as og
@@ -69,10 +70,22 @@ def propensity():
     og.plot.balance([matched, og.causal.weight(fit, "re78")], ax=right)
 
 
+def estimated_link():
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(10_000, 2))
+    error = np.where(rng.uniform(size=len(X)) < 0.75, -0.8, 1.8) + rng.normal(0, 0.4, len(X))
+    mroz, formula = og.datasets.mroz(), "inlf ~ exper + age + educ + klt6"
+    left, right = row(2)
+    og.plot.estimated_link(og.estimators.klein_spady(formula, mroz), ax=left)
+    bimodal = og.estimators.klein_spady(X=X, y=X @ [1, -1] + error > 0, bandwidth="cv")
+    og.plot.estimated_link(bimodal, ["probit", "pregibon"], ax=right)
+
+
 if __name__ == "__main__":
     plt.switch_backend("Agg")
     IMAGES.mkdir(exist_ok=True)
-    for draw in (links, dose_response, estimates, diagnostics, classification, propensity):
+    parametric = links, dose_response, estimates, diagnostics, classification, propensity
+    for draw in (*parametric, estimated_link):
         draw()
         figure = plt.gcf()
         path = IMAGES / f"{draw.__name__}.png"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterable
 from operator import itemgetter
@@ -59,7 +60,7 @@ class Surface:
 
     def deviation(self, direction: Floats) -> float:
         """The standard deviation of the index."""
-        return math.sqrt(max(direction @ self.spread @ direction, 1e-24))
+        return math.sqrt(max(float(direction @ self.spread @ direction), 1e-24))
 
     def at(self, direction: Floats) -> Point:
         tick()
@@ -87,6 +88,13 @@ class Surface:
         moved = [self.at(point.direction + _STEP * axis).gradient for axis in axes.T]
         changes = (point.gradient - np.reshape(moved, axes.T.shape)) @ axes / _STEP
         return np.asarray(changes + changes.T) / 2
+
+    def smoother_curvature(self, peak: Peak, widening: float) -> Floats:
+        """That of a wider kernel. A maximum tends to lie where noise has sharpened the peak."""
+        wider = copy.copy(self)
+        wider.bandwidth *= widening
+        curvature = wider.curvature(wider.at(peak.point.direction), peak.axes)
+        return curvature if (np.linalg.eigvalsh(curvature) > 0).all() else peak.curvature
 
     def climb(self, start: Floats, max_iter: int) -> tuple[float, Floats, int]:
         """A local maximum's value and unit direction, and the steps taken to it."""

@@ -24,6 +24,8 @@ from ogive.estimators.single_index import (
     read_sample,
     regressors,
 )
+from ogive.formula import design_from_arrays
+from ogive.formula.layout import INTERCEPT
 from ogive.inference.bootstrap import Seed, generator
 from ogive.report.layout import number
 
@@ -71,7 +73,8 @@ def klein_spady(
         The continuous column whose coefficient is fixed at 1 or -1; by default the first.
     bandwidth : {"rule", "cv"} or float
         Of the Gaussian kernel, in standard deviations of the index: Silverman's rule of thumb, the
-        one that maximises the likelihood at a pilot estimate, or a number.
+        one that maximises the likelihood at a pilot estimate, or a number. With "cv", or a number
+        below the rule's, the default errors are a sandwich (HC0).
     trim : float
         The share of the rows, at each end of the pilot's index, that the likelihood leaves out.
     starts : int
@@ -109,7 +112,7 @@ def klein_spady(
 
 
 class KleinSpadyModel(KernelLinkModel):
-    """Its bread is the information, in the derivatives of the leave-one-out probabilities."""
+    """Unless the kernel is narrow, its bread is the leave-one-out probabilities' information."""
 
     estimator = "Klein-Spady"
     settings: Settings
@@ -203,6 +206,13 @@ def _identified(sample: Sample, normalise: str | None) -> Regressors:
             "Every term is a function of one variable, so an unknown link can undo any choice of "
             "their coefficients. Keep one term, whose link is then any curve, or add a variable."
         )
+    if not rows.absorbed:
+        import pandas as pd
+
+        # The link has a location, so separation must be sought with an intercept.
+        X = pd.DataFrame(sample.X, columns=list(sample.design.names)).assign(**{INTERCEPT: 1.0})
+        design = design_from_arrays(X, sample.y)
+        sample = sample._replace(design=design, X=design.X)
     sample.maximum_likelihood()  # It refuses separated data.
     return rows
 
@@ -212,17 +222,13 @@ def _fit(sample: Sample, settings: Settings) -> KleinSpadyModel:
     rising = (rows.weights * rows.y) @ rows.Z
     start = rising if rising.any() else np.ones(len(rising))
     chosen = settings.bandwidth
-    bandwidth = rule_of_thumb(rows.Z @ start) if isinstance(chosen, str) else chosen
+    usual = rule_of_thumb(rows.Z @ start)
+    bandwidth = usual if isinstance(chosen, str) else chosen
     others = np.random.default_rng(settings.seed).normal(size=(settings.starts - 1, len(start)))
     surface = _surface(rows, rows.weights, bandwidth, threads)
     pilot, steps = surface.highest([start, *others], sample.max_iter)
     pilot = pilot if pilot @ rising >= 0 else -pilot
     index = rows.Z @ pilot
-    if index[rows.y == 0].max() < index[rows.y == 1].min():
-        raise DataError(
-            "The data are separated: some index puts every event above every other row, so the "
-            "link is a step and a whole range of coefficients fits perfectly. See max_score."
-        )
     trimmed = _outermost(index, settings.trim)
     counted = rows.weights * ~trimmed
     surface = _surface(rows, counted, bandwidth, threads)
@@ -231,16 +237,19 @@ def _fit(sample: Sample, settings: Settings) -> KleinSpadyModel:
     _, direction, more = surface.climb(pilot, sample.max_iter)
     peak = surface.settle(direction, steps + more)
 
-    information, scores = _information_and_scores(rows, counted, surface, peak, threads)
+    bread, scores = _information_and_scores(rows, counted, surface, peak, threads)
+    # Under a narrow kernel, noise in the link's slope would pass for information.
+    if narrow := chosen == "cv" or bandwidth < usual:
+        bread = surface.smoother_curvature(peak, 2.0)
     coef, jacobian = rows.normalised(peak.point.direction)
     model = KleinSpadyModel(
-        sample, coef, information, rows.on_all_rows(scores),
+        sample, coef, bread, rows.on_all_rows(scores),
         normalised=[*rows.absorbed, rows.columns[-1]], basis=jacobian @ peak.axes,
     )  # fmt: skip
     model.settings = settings._replace(normalise=sample.design.names[rows.columns[-1]])
     model.link_bandwidth, model.curvature = surface.bandwidth, peak.curvature
-    model.criterion, model.trimmed = peak.point.value, rows.on_all_rows(trimmed)
-    if np.ptp(rows.weights) == 0:
+    model.criterion, model.trimmed = peak.point.value, rows.on_all_rows(1.0 * trimmed) > 0
+    if not narrow and np.ptp(rows.weights) == 0:
         model.default_kind, model.has_classical_errors = None, True
     model.report_search(rows, peak)
     _describe(model, bool(rows.absorbed))

@@ -30,8 +30,6 @@ from ogive.solvers.convergence import Finding
 #: The most rows, by the number of free coefficients, that the program usually settles in seconds.
 _PROGRAM_ROWS = {2: 100, 3: 60, 4: 40}
 _METHODS = {"sweep": "sweep", "mip": "mixed-integer program", "search": "multi-start search"}
-#: A maximum sits where noise has sharpened the peak, so its curvature is taken more smoothly.
-_BREAD_WIDENING = 1.25
 
 
 class Settings(NamedTuple):
@@ -200,7 +198,7 @@ def _subsampled(
         departures = (found - direction) * (size / n_rows) ** (1 / 3)
         draws = (direction + departures) @ rows.matrix.T
         draws = np.where(np.isnan(coef), np.nan, draws / np.abs(draws[:, [last]]))
-        root = np.linalg.qr((draws - coef)[:, free] / math.sqrt(count), mode="r").T
+        root = np.linalg.qr((draws - coef)[:, free] / math.sqrt(count)).R.T
         label = f"{count:,} subsamples of {size:,}"
         covariance = Covariance(root, np.ones(root.shape[1]), label, replicates=draws)
         error = math.sqrt(np.mean(departures[:, -1] ** 2))
@@ -234,10 +232,7 @@ def _smoothed(
     surface = Surface(rows.Z, criterion, bandwidth, rows.weights @ rows.Z / n_rows)
     peak = surface.settle(*surface.highest([start, linear], sample.max_iter))
     scores = surface.movements(peak.point, peak.axes) * peak.point.slopes[:, None]
-    surface.bandwidth *= _BREAD_WIDENING
-    bread = surface.curvature(surface.at(peak.point.direction), peak.axes)
-    if not (np.linalg.eigvalsh(bread) > 0).all():
-        bread = peak.curvature
+    bread = surface.smoother_curvature(peak, 1.5)
     coef, jacobian = rows.normalised(peak.point.direction)
     model = HorowitzModel(
         sample, coef, bread, rows.on_all_rows(scores),

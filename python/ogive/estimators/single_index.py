@@ -120,7 +120,7 @@ class Regressors(NamedTuple):
 
     def on_all_rows(self, values: Floats) -> Floats:
         """With zeros for the rows that have no weight."""
-        padded = np.zeros((len(self.used), *values.shape[1:]), dtype=values.dtype)
+        padded = np.zeros((len(self.used), *values.shape[1:]))
         padded[self.used] = values
         return padded
 
@@ -209,7 +209,7 @@ class SingleIndexModel(RefittableModel):
     part in them, including what it contributes to the kernel estimates at other rows.
     """
 
-    default_kind = "HC0"
+    default_kind: str | None = "HC0"
 
     def __init__(
         self, sample: Sample, coef: Floats, bread: Floats, row_scores: Floats, **options: Any

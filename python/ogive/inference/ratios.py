@@ -62,6 +62,8 @@ def _has_rates(model: Model) -> bool:
 
 
 def _refusal(model: Model, need: str) -> ValueError:
+    if not model.has_link:
+        return ValueError(f"{need}, and this estimator ({model.estimator}) assumes no link.")
     if isinstance(model.link, Logit):
         advice = "Its exponentiated coefficients are odds ratios: use og.odds_ratios."
     elif _has_rates(model):
