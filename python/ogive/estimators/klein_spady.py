@@ -248,7 +248,7 @@ def _fit(sample: Sample, settings: Settings) -> KleinSpadyModel:
     )  # fmt: skip
     model.settings = settings._replace(normalise=sample.design.names[rows.columns[-1]])
     model.link_bandwidth, model.curvature = surface.bandwidth, peak.curvature
-    model.criterion, model.trimmed = peak.point.value, rows.on_all_rows(1.0 * trimmed) > 0
+    model.criterion, model.trimmed = peak.point.value, rows.on_all_rows(trimmed.astype(float)) > 0
     if not narrow and np.ptp(rows.weights) == 0:
         model.default_kind, model.has_classical_errors = None, True
     model.report_search(rows, peak)
