@@ -47,6 +47,10 @@ class Predictor:
     def __init__(self, model: Model, type: str, *, logarithm: bool = False) -> None:
         self.model, self.logarithm = model, logarithm
         if type == "response" and type not in model.prediction_types:
+            if model.estimator:
+                raise ValueError(
+                    f"This estimator ({model.estimator}) gives no probabilities. Use type='link'."
+                )
             raise ValueError(
                 "This model does not estimate the intercepts, so it has no effects on the "
                 "probability. Use og.odds_ratios, or type='link'."
