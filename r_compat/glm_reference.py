@@ -15,7 +15,7 @@ def r_glm(r, formula, data, family="binomial", link=None, weights=None, start=No
     """R's fit, as a function of no arguments that later R code can call to get the object."""
     r.source(HERE / "glm.R")
     link = og.links.get(link or og.families.get(family).default_link)
-    r.source(HERE / "links.R")
+    r.source("links.R")
     return r(
         """family <- named_family(family, named_link(link, shape))
         fit <- converged_glm(formula, family, data, weights, start)

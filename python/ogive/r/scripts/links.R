@@ -20,11 +20,12 @@ loglog <- function() {
            function(p) -log(-log(p)))
 }
 
+standard_links <- c("logit", "probit", "cloglog", "cauchit", "log", "identity", "inverse", "sqrt")
+
 # `shape` is a list of the link's parameters.
 named_link <- function(name, shape = list()) {
   if (name == "inverse_squared") return(make.link("1/mu^2"))
-  standard <- c("logit", "probit", "cloglog", "cauchit", "log", "identity", "inverse", "sqrt")
-  if (name %in% standard) make.link(name) else do.call(name, as.list(shape))
+  if (name %in% standard_links) make.link(name) else do.call(name, as.list(shape))
 }
 
 box_cox <- function(log_u, lambda) if (lambda == 0) log_u else expm1(lambda * log_u) / lambda
@@ -76,12 +77,14 @@ pregibon <- function(alpha, delta) {
 
 burr <- function(k) {
   log_sf <- function(eta) k * plogis(-eta, log.p = TRUE)
-  link_glm("burr", function(eta) -expm1(log_sf(eta)), function(eta) k * plogis(eta) * exp(log_sf(eta)),
+  link_glm("burr", function(eta) -expm1(log_sf(eta)),
+           function(eta) k * plogis(eta) * exp(log_sf(eta)),
            function(p) -qlogis(log1p(-p) / k, log.p = TRUE))
 }
 
 mirrored_burr <- function(k) {
-  link_glm("mirrored_burr", function(eta) plogis(eta)^k, function(eta) k * plogis(eta)^k * plogis(-eta),
+  link_glm("mirrored_burr", function(eta) plogis(eta)^k,
+           function(eta) k * plogis(eta)^k * plogis(-eta),
            function(p) qlogis(p^(1 / k)))
 }
 
