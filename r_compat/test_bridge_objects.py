@@ -96,6 +96,18 @@ def test_there_and_back(r, formula, options):
     assert_close(back.predict(NEW), fit.predict(NEW), "predictions")
 
 
+def test_a_stored_copy_is_refitted_by_the_same_method(r):
+    options = {"method": "firth", "link": og.links.Gosset(4), "weights": "k"}
+    small = og.glm("y ~ x", DATA, **options)
+    coef, deviance = r(
+        """m <- unserialize(serialize(m, NULL))
+        list(coef(update(m, . ~ x)), anova(m)["x", "Resid. Dev"])""",
+        m=og.r.to_r(og.glm("y ~ x + z", DATA, **options)),
+    )
+    assert_close(small.coef, coef, "coef", 1e-5)
+    assert_close(small.deviance, deviance, "deviance", 1e-6)
+
+
 def test_an_estimated_link_is_fixed_in_r(r):
     fit = og.glm("inlf ~ klt6 + age + exper + educ", og.datasets.mroz(), link="gosset")
     errors, whole = r("list(sqrt(diag(vcov(m))), m$ogive_vcov)", m=og.r.to_r(fit))
