@@ -21,7 +21,7 @@ def to_arviz(
     try:
         arviz, xarray = map(importlib.import_module, ("arviz", "xarray"))
     except ImportError as error:
-        raise ImportError('to_arviz needs ArviZ: pip install "ogive[arviz]"') from error
+        raise ImportError("to_arviz needs ArviZ: pip install arviz") from error
     draws = problem.report(run.points)
     coords = {name: np.arange(size) for name, size in zip(_DIMENSIONS, draws.shape, strict=False)}
     variables = {

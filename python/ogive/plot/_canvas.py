@@ -34,7 +34,7 @@ def panels(ax: Any, count: int, size: tuple[float, float], *, columns: int = 3) 
     try:
         from matplotlib.axes import Axes
     except ImportError as error:
-        raise ImportError('Plots need matplotlib: pip install "ogive[plot]"') from error
+        raise ImportError("Plots need matplotlib: pip install matplotlib") from error
     if ax is not None:
         given = list(np.ravel(np.array(ax, dtype=object)))
         if len(given) != count or not all(isinstance(one, Axes) for one in given):
