@@ -1,4 +1,4 @@
-#include "bindings/arrays.hpp"
+#include "bindings/sparse.hpp"
 #include "passes/conditional.hpp"
 #include "passes/multinomial.hpp"
 #include "passes/ordinal.hpp"
@@ -9,20 +9,20 @@ namespace {
 using namespace pybind11::literals;
 using Packed = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
-std::shared_ptr<OrdinalLikelihood> make_ordinal(const Array& x, const Array& nominal,
+std::shared_ptr<OrdinalLikelihood> make_ordinal(const py::object& x, const Array& nominal,
                                                 const Array& scale, const Array& y,
                                                 const std::optional<Array>& weights,
                                                 const std::optional<Array>& offset,
                                                 const Vector& thresholds, const Link& link,
                                                 int threads) {
-  Rows rows = rows_of(x, threads);
-  rows.prefix = rows_of(nominal, 1).x;
+  const AnyDesign design(x);
+  const Rows rows = design.rows(threads, {}, rows_of(nominal, 1).x);
   const Strided scale_design = rows_of(scale, 1).x;
   require(rows.prefix.rows == rows.x.rows && scale_design.rows == rows.x.rows,
           "the designs must have the same rows");
   require(rows.prefix.columns > 0 && thresholds.size() > 0,
           "there must be an intercept and a threshold");
-  RowData data = row_data(rows, y, weights, offset, py::make_tuple(x, nominal, scale));
+  RowData data = row_data(rows, y, weights, offset, py::make_tuple(design.dense, nominal, scale));
   return std::make_shared<OrdinalLikelihood>(rows, std::move(data), scale_design, thresholds, link);
 }
 

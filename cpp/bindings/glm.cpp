@@ -1,20 +1,21 @@
 #include "passes/glm.hpp"
 
-#include "bindings/arrays.hpp"
+#include "bindings/sparse.hpp"
 
 namespace ogive::bindings {
 namespace {
 
 using namespace pybind11::literals;
 
-std::shared_ptr<GlmLikelihood> make_likelihood(const Array& x, const Array& y,
+std::shared_ptr<GlmLikelihood> make_likelihood(const py::object& x, const Array& y,
                                                const std::optional<Array>& weights,
                                                const std::optional<Array>& offset,
                                                const std::string& family, const Link& link,
                                                double fallback_mean, int threads,
                                                double parameter) {
-  const Rows rows = rows_of(x, threads);
-  return std::make_shared<GlmLikelihood>(rows, row_data(rows, y, weights, offset, x),
+  const AnyDesign design(x);
+  const Rows rows = design.rows(threads);
+  return std::make_shared<GlmLikelihood>(rows, row_data(rows, y, weights, offset, design.dense),
                                          Family{&find_family(family), parameter, fallback_mean},
                                          link);
 }

@@ -1,6 +1,6 @@
 #include "passes/products.hpp"
 
-#include "bindings/arrays.hpp"
+#include "bindings/sparse.hpp"
 
 namespace ogive::bindings {
 
@@ -9,8 +9,9 @@ using namespace pybind11::literals;
 void bind_products(py::module_& module) {
   module.def(
       "linear_predictor",
-      [](const Array& x, const Vector& coef, const std::optional<Array>& offset, int threads) {
-        const Rows rows = rows_of(x, threads);
+      [](const py::object& x, const Vector& coef, const std::optional<Array>& offset, int threads) {
+        const AnyDesign design(x);
+        const Rows rows = design.rows(threads);
         require(coef.size() == rows.columns(), "wrong number of coefficients");
         const Column start = column_of(offset, rows.x.rows, 0);
         return filled(rows.x.rows, [&](double* out) { linear_predictor(rows, coef, start, out); });
@@ -19,9 +20,10 @@ void bind_products(py::module_& module) {
 
   module.def(
       "weighted_products",
-      [](const Array& x, const std::optional<Array>& v, const std::optional<Array>& weights,
+      [](const py::object& x, const std::optional<Array>& v, const std::optional<Array>& weights,
          const std::optional<Matrix>& basis, int threads) {
-        const Rows rows = rows_of(x, threads, basis);
+        const AnyDesign design(x);
+        const Rows rows = design.rows(threads, basis);
         const auto optional_column = [&](const std::optional<Array>& values) {
           return values ? std::optional(column_of(*values, rows.x.rows)) : std::nullopt;
         };
@@ -33,8 +35,14 @@ void bind_products(py::module_& module) {
 
   module.def(
       "squared_row_lengths",
-      [](const Array& x, const Matrix& basis, int threads) {
-        const Rows rows = rows_of(x, threads, basis);
+      [](const py::object& x, const Matrix& basis, int threads) {
+        const AnyDesign design(x);
+        if (design.sparse) {
+          const Rows rows = design.rows(threads);
+          require(basis.rows() == rows.columns(), "the basis must have a row for each column");
+          return filled(rows.x.rows, [&](double* out) { sparse_row_lengths(rows, basis, out); });
+        }
+        const Rows rows = design.rows(threads, basis);
         return filled(rows.x.rows, [&](double* out) { squared_row_lengths(rows, out); });
       },
       "x"_a, "basis"_a, "threads"_a);

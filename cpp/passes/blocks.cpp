@@ -5,6 +5,7 @@
 #include <mutex>
 
 #include "passes/parallel.hpp"
+#include "passes/sparse.hpp"
 
 namespace ogive {
 namespace {
@@ -41,10 +42,16 @@ class Rows::Reader {
  public:
   explicit Reader(const Rows& rows)
       : rows_(rows),
-        scratch_(rows.block_rows, rows.raw_columns() + (rows.basis ? rows.columns() : 0) + kLanes),
-        raw_(scratch_.take(rows.raw_columns())),
+        basis_(rows.basis && rows.sparse ? &rows.sparse->dense_basis : rows.basis.get()),
+        packed_(rows.prefix.columns + rows.x.columns),
+        scratch_(rows.block_rows, packed_ + (basis_ ? basis_->cols() : 0) + kLanes),
+        raw_(scratch_.take(packed_)),
         spare_(scratch_.take(kLanes)),
-        transformed_(scratch_.take(rows.basis ? rows.columns() : 0)) {}
+        transformed_(scratch_.take(basis_ ? basis_->cols() : 0)) {
+    if (rows.sparse) sparse.emplace(*rows.sparse);
+  }
+
+  std::optional<SparseWork> sparse;
 
   template <class Visit>
   void read_chunk(Index chunk, Index blocks_in_chunk, Visit&& visit) {
@@ -61,9 +68,10 @@ class Rows::Reader {
       block.first = index * jump;
       block.count = static_cast<int>(rows_from(block.first).rows);
       block.spare = spare_;
+      block.sparse = sparse ? &*sparse : nullptr;
       block.panel = {raw_, scratch_.stride(),
                      static_cast<int>(ceiling_of(block.count, kLanes) * kLanes),
-                     static_cast<int>(rows_.raw_columns())};
+                     static_cast<int>(packed_)};
       if (rows_.packs || block.count % kLanes != 0) {
         pack(block);
       } else {
@@ -82,22 +90,30 @@ class Rows::Reader {
       if (part.columns > 0) kernels().pack(*source, block.first, block.count, part);
       part.data += part.columns * part.stride;
     }
-    if (!rows_.basis) return;
+    if (!basis_) return;
     const Panel raw = block.panel;
     block.panel.data = transformed_;
-    block.panel.columns = static_cast<int>(rows_.columns());
-    change_basis(raw, *rows_.basis, block.panel);
+    block.panel.columns = static_cast<int>(basis_->cols());
+    change_basis(raw, *basis_, block.panel);
+    if (sparse) complete_panel(block);
   }
 
   const Rows& rows_;
+  const Matrix* basis_;
+  Index packed_;
   Scratch scratch_;
   double *raw_, *spare_, *transformed_;
 };
 
+Index Rows::raw_columns() const {
+  return prefix.columns + (sparse ? sparse->source->columns : x.columns);
+}
+
 Index Rows::prefix_columns() const {
   if (!basis) return prefix.columns;
+  const Index own = raw_columns() - prefix.columns;
   Index count = 0;
-  while (count < basis->cols() && basis->col(count).tail(x.columns).cwiseAbs().sum() == 0) ++count;
+  while (count < basis->cols() && basis->col(count).tail(own).cwiseAbs().sum() == 0) ++count;
   return count;
 }
 
@@ -119,13 +135,19 @@ Index Rows::count() const {
   return (blocks() - 1) * block_rows + std::min<Index>(block_rows, x.rows - last);
 }
 
-double Rows::reading_cost() const { return 2 + 0.7 * static_cast<double>(x.columns); }
+double Rows::reading_cost() const {
+  return 2 + 0.7 * static_cast<double>(x.columns) + (sparse ? sparse->reading_cost() : 0);
+}
+
+double Rows::gram_cost() const {
+  return sparse ? sparse->gram_cost() : 0.02 * static_cast<double>(columns() * columns());
+}
 
 // About 64 chunks balance the threads. Each is long enough to be worth adding up, and short enough
 // for an interrupt to be noticed.
-Index Rows::blocks_in_chunk(double row_cost) const {
+Index Rows::blocks_in_chunk(double row_cost, Index sums) const {
   const double block_cost = (reading_cost() + row_cost) * block_rows;
-  const double shortest = std::max(3e4, 4.0 * static_cast<double>(columns() * columns()));
+  const double shortest = std::max(3e4, (sparse ? 16.0 : 4.0) * static_cast<double>(sums));
   const double wanted = std::clamp(block_cost * static_cast<double>(blocks()) / 64, shortest,
                                    std::max(shortest, 2e7));
   return static_cast<Index>(std::ceil(wanted / block_cost));
@@ -138,7 +160,7 @@ int Rows::threads_for(double row_cost) const {
 }
 
 void Rows::visit(double row_cost, const std::function<Visitor()>& make_visitor) const {
-  const Index size = blocks_in_chunk(row_cost);
+  const Index size = blocks_in_chunk(row_cost, sparse ? 0 : columns() * columns());
   run_tasks(ceiling_of(blocks(), size), threads_for(row_cost), [&]() -> Worker {
     return [size, reader = std::make_shared<Reader>(*this), visitor = make_visitor()](Index chunk) {
       reader->read_chunk(chunk, size, visitor);
@@ -169,8 +191,11 @@ Sums sum_in_order(const Sums& zero, Index chunks, int threads,
   return total;
 }
 
-Sums Rows::sum(const Sums& zero, double row_cost, const std::function<Adder()>& make_adder) const {
-  const Index size = blocks_in_chunk(row_cost);
+Sums Rows::sum(Sums zero, double row_cost, const std::function<Adder()>& make_adder,
+               Placement placement) const {
+  if (sparse && zero.information.size() > 0)
+    return sum_compactly(std::move(zero), row_cost, make_adder, placement);
+  const Index size = blocks_in_chunk(row_cost, columns() * (sparse ? 1 : columns()));
   Sums total =
       sum_in_order(zero, ceiling_of(blocks(), size), threads_for(row_cost), [&]() -> ChunkAdder {
         return [size, reader = std::make_shared<Reader>(*this), adder = make_adder()](Index chunk,
@@ -182,6 +207,37 @@ Sums Rows::sum(const Sums& zero, double row_cost, const std::function<Adder()>& 
     for (Index i = 0; i < j; ++i) total.information(i, j) = total.information(j, i);
   }
   return total;
+}
+
+// The sums of the Gram product travel behind the score, and are spread out once, at the end.
+Sums Rows::sum_compactly(Sums zero, double row_cost, const std::function<Adder()>& make_adder,
+                         Placement placement) const {
+  const Index scores = zero.score.size(), order = zero.information.rows();
+  const Index width = columns() - placement.skipped, cells = scores + sparse->gram_size();
+  const Sums compact{0, Vector::Zero(cells), Matrix::Zero(order, order - width)};
+  const Index size = blocks_in_chunk(row_cost, cells + compact.information.size());
+  // Each thread holds such sums; together they are kept to about 256 MB.
+  const int workers =
+      static_cast<int>(std::min<Index>(threads_for(row_cost), 2 + (1 << 25) / (cells + 1)));
+  const Sums total =
+      sum_in_order(compact, ceiling_of(blocks(), size), workers, [&]() -> ChunkAdder {
+        return [size, scores, reader = std::make_shared<Reader>(*this), adder = make_adder()](
+                   Index chunk, Sums& part) {
+          reader->sparse->gram = part.score.data() + scores;
+          reader->read_chunk(chunk, size, [&](const Block& block) { adder(block, part); });
+        };
+      });
+  zero.loglik = total.loglik;
+  zero.score = total.score.head(scores);
+  Matrix& information = zero.information;
+  for (Index k = 0; k < order - width; ++k) {
+    const bool later = k >= placement.position;
+    const Index j = later ? k + width : k;
+    for (Index i = later ? 0 : j; i < (later ? j + 1 : order); ++i)
+      information(j, i) = information(i, j) += total.information(i, k);
+  }
+  sparse->spread_gram(total.score.data() + scores, placement, information);
+  return zero;
 }
 
 }  // namespace ogive

@@ -37,6 +37,14 @@ class Scratch {
   double* next_;
 };
 
+// These are in passes/sparse.hpp.
+class SparseLayout;
+class SparseWork;
+struct Block;
+void multiply_with_sparse(const Block& block, const double* coefficients, double* out);
+void cross_with_sparse(const Block& block, const double* v, double* out);
+void gram_with_sparse(const Block& block, const double* weight);
+
 struct Block {
   Panel panel;         // the rows of X, in the basis
   Index first;         // the position of the first of them
@@ -44,24 +52,40 @@ struct Block {
   Strided upcoming;    // the rows that the same thread will read next
   double* spare;       // scratch for the Gram product
   Strided unpacked{};  // if it has data, the rows where they lie; the panel has only their shape
+  // If present, the panel holds only the dense columns. The products cover the whole design.
+  SparseWork* sparse = nullptr;
 
   // Copies this block's part of a column, and pads it with zeros.
   void gather(const Column& column, double* out) const;
   // out += X b
   void multiply(const double* coefficients, double* out) const {
-    if (unpacked.data) return kernels().multiply_in_place(unpacked, coefficients, out, upcoming);
-    kernels().multiply(panel, coefficients, out);
+    sparse ? multiply_with_sparse(*this, coefficients, out) : multiply_panel(coefficients, out);
   }
   // out += X'v
   void cross(const double* v, double* out) const {
-    if (unpacked.data) return kernels().cross_in_place(unpacked, v, out, upcoming);
-    kernels().cross(panel, v, out);
+    sparse ? cross_with_sparse(*this, v, out) : cross_panel(v, out);
   }
   // The lower triangle of the block of out that starts at (row, column) += X'WX.
   void gram(const double* weight, Matrix& out, Index row = 0, Index column = 0) const {
+    if (sparse) return gram_with_sparse(*this, weight);
     kernels().gram(panel, weight, spare, out.data() + column * out.rows() + row, out.rows(),
                    upcoming);
   }
+
+  void multiply_panel(const double* coefficients, double* out) const {
+    if (unpacked.data) return kernels().multiply_in_place(unpacked, coefficients, out, upcoming);
+    kernels().multiply(panel, coefficients, out);
+  }
+  void cross_panel(const double* v, double* out) const {
+    if (unpacked.data) return kernels().cross_in_place(unpacked, v, out, upcoming);
+    kernels().cross(panel, v, out);
+  }
+};
+
+// Where a pass puts its one Gram product: the columns from `skipped` on have the parameters from
+// `position` on.
+struct Placement {
+  Index position = 0, skipped = 0;
 };
 
 // Adds up what each chunk adds to `zero`, on threads but in order, so that their number changes no
@@ -74,14 +98,15 @@ class Rows {
  public:
   Strided x{};
   Strided prefix{};  // columns that stand before those of x, such as an intercept
-  std::shared_ptr<const Matrix> basis;  // if present, blocks hold X * basis
+  std::shared_ptr<const Matrix> basis;         // if present, blocks hold X * basis
+  std::shared_ptr<const SparseLayout> sparse;  // if present, x is only the dense columns of X
   int threads = 1;
   int block_rows = 256;
   Index thinning = 1;  // read one block in this many
   bool packs = true;   // if not, a block may offer only `multiply` and `cross`
 
   Index columns() const { return basis ? basis->cols() : raw_columns(); }
-  Index raw_columns() const { return prefix.columns + x.columns; }
+  Index raw_columns() const;
   Index prefix_columns() const;  // how many of the columns are made from the prefix alone
   Index count() const;
 
@@ -95,18 +120,25 @@ class Rows {
 
   // Adds up what the blocks add to `zero`, and fills the information's upper triangle from its
   // lower. The chunks depend on the size of the data alone.
+  //
+  // With a sparse part, a square for each chunk would cost more than its rows. The Gram product is
+  // then kept apart, and the adder's information has columns only for the other parameters: those
+  // before `placement` as usual, and then one for each `later_row`.
   using Adder = std::function<void(const Block&, Sums&)>;
-  Sums sum(const Sums& zero, double row_cost, const std::function<Adder()>& make_adder) const;
+  Sums sum(Sums zero, double row_cost, const std::function<Adder()>& make_adder,
+           Placement placement = {}) const;
 
   // Rough costs of a row, in nanoseconds.
   double reading_cost() const;
-  double gram_cost() const { return 0.02 * static_cast<double>(columns() * columns()); }
+  double gram_cost() const;
 
  private:
   class Reader;
   Index blocks() const;
-  Index blocks_in_chunk(double row_cost) const;
+  Index blocks_in_chunk(double row_cost, Index sums) const;
   int threads_for(double row_cost) const;
+  Sums sum_compactly(Sums zero, double row_cost, const std::function<Adder()>& make_adder,
+                     Placement placement) const;
 };
 
 }  // namespace ogive

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "passes/sparse.hpp"
 #include "solvers/factor.hpp"
 
 namespace ogive {
@@ -53,17 +54,22 @@ class GlmLikelihood::Workspace {
 
   void add_shape(const Block& block, Curvature curvature, Sums& sums) {
     const int shapes = model_.link_.shapes();
-    const Index k = block.panel.columns;
+    const Index k = model_.rows_.columns();
     ShapeSums part{};
     kernels().shape_sums(link, terms, block.panel.rows, shapes, curvature == Curvature::observed,
                          mixed_, part);
     for (int a = 0, pair = 0; a < shapes; ++a) {
       sums.score[k + a] += part.score[a];
       if (curvature == Curvature::none) continue;
-      across_.setZero(k);
-      block.cross(mixed_[a], across_.data());
-      sums.information.row(k + a).head(k) += across_;
-      for (int b = 0; b <= a; ++b) sums.information(k + a, k + b) += part.information[pair++];
+      auto row = later_row(block, k + a, sums.information);
+      if (row.innerStride() == 1) {
+        block.cross(mixed_[a], row.data());
+      } else {
+        across_.setZero(k);
+        block.cross(mixed_[a], across_.data());
+        row.head(k) += across_;
+      }
+      for (int b = 0; b <= a; ++b) row[k + b] += part.information[pair++];
     }
   }
 

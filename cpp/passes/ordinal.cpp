@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "passes/sparse.hpp"
+
 namespace ogive {
 
 // A row depends on the parameters through its two thresholds, its predictor, its log scale and the
@@ -33,6 +35,7 @@ class OrdinalLikelihood::Workspace {
     scale_.panel.data = scale_columns_;
     scale_.panel.columns = static_cast<int>(model_.scale_.columns);
     scale_.upcoming = {};
+    scale_.sparse = nullptr;
     kernels().pack(model_.scale_, block.first, block.count, scale_.panel);
     locate();
     sums.loglik += differentiate();
@@ -117,7 +120,7 @@ class OrdinalLikelihood::Workspace {
     line_.setZero(coef_.size());
     add_to_all(mixed_upper_, mixed_lower_, mixed_scale_, line_.data());
     const Index length = std::min(row + 1, coef_.size());
-    information.row(row).head(length) += line_.head(length);
+    later_row(*block_, row, information).head(length) += line_.head(length);
   }
 
   void add_shape(int m, Sums& sums) {
@@ -138,9 +141,9 @@ class OrdinalLikelihood::Workspace {
       mixed_lower_[i] = shrink_[i] * with_b;
       mixed_scale_[i] = -(upper_[i] * with_a + lower_[i] * with_b);
       for (int k = 0; k <= m; ++k) {
-        sums.information(row, coef_.size() + k) += weight_[i] * score * shape_score(k, i) -
-                                                   a * at_upper_.second[m + k][i] +
-                                                   b * at_lower_.second[m + k][i];
+        later_row(*block_, row, sums.information)[coef_.size() + k] +=
+            weight_[i] * score * shape_score(k, i) - a * at_upper_.second[m + k][i] +
+            b * at_lower_.second[m + k][i];
       }
     }
     if (with_information_) add_row(row, sums.information);
@@ -252,7 +255,7 @@ Vector OrdinalLikelihood::begin(const Sums& working) {
   metric.block(cuts * nominal, cuts * nominal, location, location) =
       gram.bottomRightCorner(location, location);
   Rows scale = rows_;
-  scale.x = scale_, scale.prefix = {}, scale.basis = nullptr;
+  scale.x = scale_, scale.prefix = {}, scale.basis = nullptr, scale.sparse = nullptr;
   metric.bottomRightCorner(scale_.columns, scale_.columns) =
       weighted_products(scale, std::nullopt, data_.weight).information;
   traits_.metric = {metric, working.loglik};
@@ -268,10 +271,12 @@ Sums OrdinalLikelihood::evaluate(const Vector& coef, const Vector& shape, Reques
   const ShapedLink shaped(link_, shape, with_shape);
   const double cost = 40 + 2 * link_.row_cost(with_shape) +
                       (request.curvature == Curvature::none ? 0 : rows_.gram_cost());
-  return rows_.sum(zero_sums(request), cost, [&]() -> Rows::Adder {
+  const Index nominal = rows_.prefix_columns();
+  const auto make_adder = [&]() -> Rows::Adder {
     return [work = std::make_shared<Workspace>(*this, shaped, coef, request)](
                const Block& block, Sums& sums) { work->add(block, sums); };
-  });
+  };
+  return rows_.sum(zero_sums(request), cost, make_adder, {thresholds() * nominal, nominal});
 }
 
 void interval_probabilities(const Link& link, const Vector& shape,

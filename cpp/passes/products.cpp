@@ -38,8 +38,8 @@ void linear_predictor(const Rows& rows, const Vector& coef, const Column& offset
 Sums weighted_products(const Rows& rows, const std::optional<Column>& v,
                        const std::optional<Column>& weight) {
   const Index k = rows.columns(), order = weight ? k : 0;
-  const Sums zero{0, Vector::Zero(v ? k : 0), Matrix::Zero(order, order)};
-  return rows.sum(zero, weight ? rows.gram_cost() : 0, [&]() -> Rows::Adder {
+  Sums zero{0, Vector::Zero(v ? k : 0), Matrix::Zero(order, order)};
+  return rows.sum(std::move(zero), weight ? rows.gram_cost() : 0, [&]() -> Rows::Adder {
     auto scratch = std::make_shared<Scratch>(rows.block_rows, 1);
     return [&, scratch, column = scratch->take()](const Block& block, Sums& sums) {
       if (v) {

@@ -1,13 +1,16 @@
 #include "passes/row_objective.hpp"
 
-#include "solvers/factor.hpp"
+#include "passes/sparse.hpp"
+#include "solvers/sparse_rank.hpp"
 
 namespace ogive {
 
 void RowObjective::measure() {
   const Index size = traits_.coefficients = coefficients();
   traits_.rows = rows_.count();
-  const bool noticeable = information_cost() * static_cast<double>(traits_.rows) > 2e5;
+  // Updating an old information would fill in the zeros that make a sparse one cheap to factor.
+  const bool noticeable =
+      !rows_.sparse && information_cost() * static_cast<double>(traits_.rows) > 2e5;
   const double packing = rows_.for_products_with_vectors().packs ? 0 : rows_.reading_cost() / 2;
   const double without = rows_.reading_cost() - packing + 6;
   traits_.information_cost = noticeable ? (information_cost() + packing) / without : 0;
@@ -41,6 +44,7 @@ std::shared_ptr<RowObjective> RowObjective::rebased(const Matrix& change) const 
   auto copy = clone();
   copy->rows_.basis =
       std::make_shared<const Matrix>(rows_.basis ? product(*rows_.basis, change) : change);
+  if (rows_.sparse) lay_out(copy->rows_, rows_.sparse->source);
   copy->measure();
   return copy;
 }
@@ -54,7 +58,9 @@ Start RowObjective::start(const Vector& shape, double tolerance) const {
     const auto gram_in_basis = [&](const Matrix& basis) {
       return rebased(basis)->working_sums(shape).information;
     };
-    const Basis basis = find_basis(sums.information, gram_in_basis, tolerance);
+    const Basis basis = rows_.sparse ? find_sparing_basis(sums.information, gram_in_basis,
+                                                          tolerance, rows_.sparse->panel_positions)
+                                     : find_basis(sums.information, gram_in_basis, tolerance);
     result.kept = basis.kept;
     if (basis.transform) {
       result.objective = rebased(*basis.transform);

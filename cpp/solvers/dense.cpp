@@ -4,9 +4,16 @@
 #include <Eigen/Eigenvalues>
 #include <numeric>
 
+#include "solvers/blocked.hpp"
+
 namespace ogive {
 
-Matrix product(const Matrix& a, const Matrix& b) { return a * b; }
+Matrix product(const Matrix& a, const Matrix& b) {
+  if (a.rows() < kLargeOrder / 2 || b.rows() < kLargeOrder / 2 || b.cols() < 8) return a * b;
+  Matrix result = Matrix::Zero(a.rows(), b.cols());
+  add_product(1, strided(a), strided(b), result);
+  return result;
+}
 
 Matrix congruence(const Matrix& middle, const Matrix& sides) {
   return product(sides.transpose(), product(middle, sides));
@@ -31,6 +38,11 @@ std::vector<Index> all_of(Index count) {
 // Cholesky's rounding errors do not depend on the scale of the columns, and nor does this test:
 // each pivot is compared with its own diagonal entry.
 bool cholesky(const Matrix& matrix, Matrix& lower) {
+  if (matrix.rows() >= kLargeOrder) {
+    const Vector floors = 1e-14 * matrix.diagonal().cwiseAbs();
+    lower = matrix;
+    return (factor_in_order(lower, floors).array() > floors.array()).all();
+  }
   const Eigen::LLT<Matrix> factor(matrix);
   if (factor.info() != Eigen::Success) return false;
   lower = factor.matrixLLT();
@@ -49,6 +61,16 @@ Vector solve_cholesky(const Matrix& lower, Vector right) {
 
 Matrix inverse_of_lower(const Matrix& lower) {
   Matrix inverse = Matrix::Identity(lower.rows(), lower.rows());
+  if (lower.rows() >= kLargeOrder) {
+    // The inverse of [A 0; B C] has -C^-1 B A^-1 in its corner.
+    const Index half = lower.rows() / 2, rest = lower.rows() - half;
+    inverse.topLeftCorner(half, half) = inverse_of_lower(lower.topLeftCorner(half, half));
+    inverse.bottomRightCorner(rest, rest) = inverse_of_lower(lower.bottomRightCorner(rest, rest));
+    Matrix corner = Matrix::Zero(rest, half);
+    add_product(1, strided(lower, half, 0, rest, half), strided(inverse, 0, 0, half, half), corner);
+    add_product(-1, strided(inverse, half, half, rest, rest), strided(corner), inverse, half, 0);
+    return inverse;
+  }
   lower.triangularView<Eigen::Lower>().solveInPlace(inverse);
   return inverse;
 }

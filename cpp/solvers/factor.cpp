@@ -3,6 +3,8 @@
 #include <limits>
 #include <utility>
 
+#include "solvers/blocked.hpp"
+
 namespace ogive {
 namespace {
 
@@ -45,12 +47,31 @@ bool orthogonalize(const Matrix& gram, const Vector& negligible, std::vector<Ind
   return safe;
 }
 
+// Levenberg's remedy, with about the least damping that works. Null if none does.
+std::shared_ptr<const StructuredFactor> damped_factor(const Matrix& information,
+                                                      const Matrix& metric) {
+  auto factor = std::make_shared<const StructuredFactor>(information);
+  if (factor->definite()) return factor;
+  const Vector units = (metric.diagonal().array() > 0).select(metric.diagonal(), 1.0);
+  const Vector curvatures = information.diagonal().cwiseAbs();
+  const double scale = std::max(curvatures.cwiseQuotient(units).maxCoeff(), 1e-290);
+  for (double share = 1e-13; share < 1e9; share *= share < 1e-4 ? 100 : 4) {
+    Matrix damped = information;
+    // A level whose own curvature has the wrong sign is mended without slowing all the others.
+    damped.diagonal() = curvatures + 1e-6 * share * scale * units;
+    damped += share * scale * metric;
+    factor = std::make_shared<const StructuredFactor>(damped);
+    if (factor->definite()) return factor;
+  }
+  return nullptr;
+}
+
 }  // namespace
 
-Factor::Factor(const Matrix& information, const Matrix& metric)
-    : definite_(cholesky(information, matrix_)) {
-  if (definite_) return;
+Factor::Factor(const Matrix& information, const Matrix& metric) {
   const Index size = information.rows();
+  if (size >= kLargeOrder && (large_ = damped_factor(information, metric))) return;
+  if ((definite_ = cholesky(information, matrix_))) return;
   Matrix root, vectors;
   if (!cholesky(metric, root)) {
     root.setZero(size, size);
@@ -66,6 +87,7 @@ Factor::Factor(const Matrix& information, const Matrix& metric)
 }
 
 Vector Factor::solve(const Vector& right) const {
+  if (large_) return large_->solve(right);
   return definite_ ? solve_cholesky(matrix_, right) : times(matrix_, right);
 }
 
@@ -75,6 +97,11 @@ Matrix Factor::solve_each(Matrix right) const {
 }
 
 double inflation(const Matrix& gram) {
+  if (gram.rows() >= kLargeOrder) {
+    const StructuredFactor factor(gram);
+    if (!factor.definite()) return std::numeric_limits<double>::infinity();
+    return factor.inverse_diagonal().cwiseProduct(gram.diagonal()).maxCoeff();
+  }
   Matrix lower;
   if (!cholesky(gram, lower)) return std::numeric_limits<double>::infinity();
   const Matrix inverse = inverse_of_lower(lower);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -9,8 +10,11 @@
 
 namespace ogive {
 
+class StructuredFactor;
+
 // Solves with an information matrix. One that is singular or indefinite has its eigenvalues
 // (relative to the metric) made positive, so that the solution is still a direction of ascent.
+// Where they are too many to compute, a multiple of the metric is added instead.
 class Factor {
  public:
   Factor(const Matrix& information, const Matrix& metric);
@@ -19,7 +23,8 @@ class Factor {
 
  private:
   Matrix matrix_;  // the lower Cholesky factor if definite, or else the repaired inverse
-  bool definite_;
+  bool definite_ = true;
+  std::shared_ptr<const StructuredFactor> large_;  // instead of those, for a large matrix
 };
 
 // The largest variance inflation factor; infinite unless the matrix is positive definite. Normal

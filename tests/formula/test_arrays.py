@@ -114,7 +114,7 @@ def test_one_mask_drops_incomplete_rows():
         (X + 1j, Y, {}, "complex"),
         (None, Y, {}, "must be an array"),
         ([[1, 2], [3]], Y, {}, "differ in length"),
-        (sparse.csr_array(X), Y, {}, "sparse"),
+        (X, sparse.csr_array(np.ones((4, 2))), {}, "y is a sparse matrix"),
         (pd.DataFrame({"g": list("abab")}), Y, {}, "'g' holds text.*formula"),
         (pd.DataFrame(X, columns=list("aab")), Y, {}, "several columns named 'a'"),
         (pd.DataFrame(X), pd.Series(Y)[::-1], {}, "y has a different index"),

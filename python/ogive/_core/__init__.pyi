@@ -1,5 +1,7 @@
 from collections.abc import Callable, Sequence
-from typing import Literal, Self
+from typing import Any, Literal, Self
+
+from numpy.typing import NDArray
 
 from ogive._core import gibbs as gibbs
 from ogive._core import partitions as partitions
@@ -8,6 +10,7 @@ from ogive._core import semiparametric as semiparametric
 from ogive._types import Floats, Ints
 
 LARGEST_SAFE_INFLATION: float
+LARGE_ORDER: int
 
 def instruction_sets() -> list[str]: ...
 def instruction_set() -> str: ...
@@ -21,6 +24,16 @@ class Link:
         self, eta: Floats, shape: Floats, columns: Sequence[str], threads: int = 1
     ) -> list[Floats]: ...
     def quantile(self, mean: Floats, shape: Floats, threads: int = 1) -> Floats: ...
+
+class SparseRows:
+    def __init__(
+        self,
+        starts: NDArray[Any],
+        indices: NDArray[Any],
+        values: Floats,
+        columns: int,
+        dense_columns: Ints,
+    ) -> None: ...
 
 class Sums:
     loglik: float
@@ -173,6 +186,7 @@ def weighted_products(
 def match_in_turn(
     units: Floats, pool: Floats, rank: Ints, neighbours: int, reach: float, replace: bool
 ) -> Ints: ...
+def inverse_root(symmetric: Floats) -> Floats | None: ...
 def squared_row_lengths(x: Floats, basis: Floats, threads: int) -> Floats: ...
 def group_sums(
     x: Floats, multiplier: Floats | None, codes: Ints, first: int, count: int

@@ -75,7 +75,9 @@ def glm(
         resolve_threads(threads),
         {"weights": weights, "offset": offset},
     )
-    design = read_design(formula, data, X, y, extras, contrasts=contrasts, functions=functions)
+    design = read_design(
+        formula, data, X, y, extras, contrasts=contrasts, functions=functions, sparse=False
+    )
     return sample(
         on_complete_rows(
             design, lambda rows: binomial_problem(rows, chosen, prior, shape_prior, count)
@@ -135,6 +137,7 @@ def ordinal(
         {"weights": weights, "offset": offset},
         contrasts=contrasts,
         functions=functions,
+        sparse=False,
     )
     return sample(
         on_complete_rows(design, lambda rows: ordinal_problem(rows, chosen, levels, priors, count)),

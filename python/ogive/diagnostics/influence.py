@@ -11,11 +11,14 @@ import numpy as np
 from ogive._lazy import cached_property
 from ogive._types import Floats
 from ogive.errors import ConvergenceWarning, DataWarning, warn
+from ogive.formula.memory import fits_in_memory, too_large_error
+from ogive.formula.sparse import SparseDesign
 from ogive.inference.glm_view import as_glm
 from ogive.inference.leverage import hat_root, leverage, working_weights
 from ogive.inference.model import Fit, Model
 from ogive.inference.row_vectors import Band, RowVectors
 from ogive.inference.significance import model_of, warn_if_exact
+from ogive.solvers.algebra import product
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -237,13 +240,21 @@ class Influence:
         multiplier = np.sqrt(working_weights(model)) * self._residuals * self._inflation
         if scaled:
             back, multiplier = back / np.linalg.norm(back, axis=0), multiplier / self._sigma_without
+        if isinstance(X := model.design.X, SparseDesign):
+            # Here the second factor would cost as much as a dense design does.
+            both = np.ascontiguousarray(product(whitening, back))
+            yield from RowVectors([Band(X, multiplier, both)]).chunks()
+            return
         # The two factors are applied in turn: their product would square the condition number.
-        for rows, block in RowVectors([Band(model.design.X, multiplier, whitening)]).chunks():
+        for rows, block in RowVectors([Band(X, multiplier, whitening)]).chunks():
             yield rows, block @ back
 
     def _by_coefficient(self, scaled: bool) -> pd.DataFrame:
         import pandas as pd
 
+        if not fits_in_memory(cells := len(self._hat) * self._rank):
+            what = f"A table of {len(self._hat):,} rows by {self._rank:,} coefficients"
+            raise too_large_error(what, cells, "flags marks the rows with a large dfbetas.")
         moves = np.empty((len(self._hat), self._rank))
         for rows, block in self._moves(scaled):
             moves[rows] = block

@@ -1,4 +1,4 @@
-"""Designs given as arrays. X is used as it is: never copied if it is float64, and never scanned."""
+"""Designs given as arrays. A dense X is never copied if it is float64, and never scanned."""
 
 from __future__ import annotations
 
@@ -24,10 +24,13 @@ from ogive.formula.design import (
 from ogive.formula.evaluate import infinite_error
 from ogive.formula.frames import Frame, index_of, open_frame
 from ogive.formula.layout import Term
-from ogive.formula.memory import fits_in_memory, too_large_error
+from ogive.formula.memory import SQUARES_IN_A_FIT, fits_in_memory, too_large_error
 from ogive.formula.messages import describe_values, quote
 from ogive.formula.scope import Functions
 from ogive.formula.screening import not_numbers_error, screen_factor
+from ogive.formula.sparse import SparseDesign, rows_with, stored_width
+from ogive.formula.sparse_columns import columns_of
+from ogive.formula.sparse_input import read_sparse
 from ogive.formula.spec import DesignSpec, Variable, code_response
 from ogive.formula.values import Basis, Column, Factor, Rows, all_finite, numbers_of
 
@@ -41,6 +44,8 @@ def _default_names(count: int) -> tuple[str, ...]:
 
 
 def _is_table(values: Any) -> bool:
+    if library_of(values) == "scipy":  # one of whose formats is a dict
+        return False
     return isinstance(values, Mapping) or (
         hasattr(values, "columns") and not isinstance(values, np.ndarray)
     )
@@ -71,7 +76,7 @@ def _from_table(frame: Frame, names: Sequence[str], what: str) -> Floats:
 def _from_array(values: Any, what: str) -> Floats:
     """Anything without column names, as float64 with one or two dimensions."""
     if library_of(values) == "scipy":
-        raise DataError(f"{what} is a sparse matrix, which is not supported. Pass .toarray().")
+        raise DataError(f"{what} is a sparse matrix, which only X may be. Pass .toarray().")
     if is_scalar(values):
         raise DataError(f"{what} must be an array or a DataFrame, not {type(values).__name__}.")
     try:
@@ -97,6 +102,9 @@ def _from_array(values: Any, what: str) -> Floats:
 
 def _read_matrix(X: Any) -> tuple[Floats, tuple[str, ...] | None, Frame]:
     """The matrix, the names of its columns if it has any, and its rows' labels."""
+    if type(X) is not np.ndarray and (isinstance(X, SparseDesign) or library_of(X) == "scipy"):
+        matrix = X if isinstance(X, SparseDesign) else read_sparse(X)
+        return matrix, None, Frame(None, (), len(matrix))
     if type(X) is not np.ndarray and _is_table(X):
         frame = open_frame(X).snapshot()
         names = tuple(frame.names)
@@ -181,7 +189,7 @@ class ArraySpec(DesignSpec, kind="arrays"):
         names = self.names if terms is None else [self.names[j] for j in terms]
         labelled_row = hasattr(newdata, "iloc") and newdata.ndim == 1 and len(self.names) > 1
         by_name = self.named and (_is_table(newdata) or labelled_row)
-        if isinstance(newdata, Mapping) or by_name:
+        if (isinstance(newdata, Mapping) and _is_table(newdata)) or by_name:
             frame = open_frame(newdata, recycle=True)
             X = _from_table(frame, names, "X")
         else:
@@ -195,7 +203,9 @@ class ArraySpec(DesignSpec, kind="arrays"):
                 )
             X = X if terms is None else X[:, list(terms)]
         incomplete = _incomplete_rows(X, names, frame, None)
-        return (np.where(incomplete[:, None], np.nan, X) if incomplete.any() else X), None
+        if incomplete.any() and not isinstance(X, SparseDesign):
+            X = np.where(incomplete[:, None], np.nan, X)
+        return X, None
 
     def response(self, newdata: Any) -> Floats:
         """`newdata` is the new y itself."""
@@ -229,6 +239,7 @@ class ArraySpec(DesignSpec, kind="arrays"):
 
 
 def _has_constant_column(X: Floats) -> bool:
+    X = X.dense if isinstance(X, SparseDesign) else X
     first = X[0]
     candidates = np.flatnonzero((X[:16] == first).all(axis=0) & (first != 0))
     return any((X[:, j] == first[j]).all() for j in candidates)
@@ -242,22 +253,29 @@ def _incomplete_rows(
     also: Bools | np.bool_ | bool = False,
 ) -> Bools:
     """The rows with NaN, or marked by `also`. Infinities in the other rows are an error."""
-    step = _BLOCK // max(X.shape[1], 1) + 1
+    step = _BLOCK // max(stored_width(X), 1) + 1
     doubtful = np.zeros(len(X), dtype=bool)
     for start in range(0, len(X), step):
-        if not all_finite(block := X[start : start + step]):
-            doubtful[start : start + step] = ~np.isfinite(block).all(axis=1)
+        if isinstance(block := X[start : start + step], SparseDesign) or not all_finite(block):
+            doubtful[start : start + step] = rows_with(block, lambda x: ~np.isfinite(x))
     incomplete: Bools = np.zeros(len(X), dtype=bool) | also
     if not doubtful.any():
         return incomplete
     rows = np.flatnonzero(doubtful)
-    for column in X.T:
-        incomplete[rows] |= np.isnan(column[rows])
+    for start in range(0, len(rows), step):
+        some = rows[start : start + step]
+        incomplete[some] |= rows_with(X[some], np.isnan)
     if (infinite := doubtful & ~incomplete).any():
         j = int(np.isinf(X[np.argmax(infinite)]).argmax())
         where = frame.describe(infinite & np.isinf(X[:, j]), kept)
         raise infinite_error(f"Column {quote(names[j])} of X", where)
     return incomplete
+
+
+def _check_width(width: int) -> None:
+    if not fits_in_memory(cells := SQUARES_IN_A_FIT * width**2):
+        remedy = "X may be sparse, but its cross-products are dense: use fewer columns."
+        raise too_large_error(f"A fit of {width:,} coefficients", cells, remedy)
 
 
 def design_from_arrays(X: Any, y: Any = None, *, extras: Mapping[str, Any] | None = None) -> Design:
@@ -268,7 +286,7 @@ def design_from_arrays(X: Any, y: Any = None, *, extras: Mapping[str, Any] | Non
 
     Parameters
     ----------
-    X : array or DataFrame
+    X : array, DataFrame or scipy sparse matrix
         One dimension means one column. Columns without names are called "x1", "x2", ...
     y : array, Series or list, optional
         Numbers, booleans, text or categories; or two columns of numbers.
@@ -276,6 +294,8 @@ def design_from_arrays(X: Any, y: Any = None, *, extras: Mapping[str, Any] | Non
         As for `build_design`.
     """
     matrix, names, frame = _read_matrix(X)
+    if isinstance(matrix, SparseDesign):
+        _check_width(matrix.shape[1])
     if not matrix.size:
         raise DataError(f"X has no {'columns' if len(matrix) else 'rows'}.")
     response, clean, paired = None, True, False
@@ -351,10 +371,12 @@ def drop_incomplete(design: Design) -> Design:
         where = design.describe_rows(incomplete)
         raise DataError(f"A product of variables overflows in {where}. Rescale them.")
     if incomplete.all():
-        missing |= {name: np.isnan(column) for name, column in zip(design.names, X.T, strict=True)}
-        raise nothing_left_error({k: int(v.sum()) for k, v in missing.items()}, len(X))
+        counts = {name: int(rows.sum()) for name, rows in missing.items()}
+        for name, column in zip(design.names, columns_of(X), strict=True):
+            counts[name] = int(np.isnan(column).sum())
+        raise nothing_left_error(counts, len(X))
     rows = np.flatnonzero(~incomplete)
-    if not fits_in_memory(cells := len(rows) * X.shape[1]):
+    if not fits_in_memory(cells := len(rows) * stored_width(X)):
         raise too_large_error("A copy of the complete rows of X", cells, "Use fewer rows.")
     X = X[rows]
     response = None if response is None else _response_on(response, rows)

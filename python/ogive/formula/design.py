@@ -14,6 +14,7 @@ from ogive.errors import DataError
 from ogive.formula.frames import Frame, NoColumns
 from ogive.formula.messages import quote
 from ogive.formula.screening import not_numbers_error
+from ogive.formula.sparse_columns import columns_of
 from ogive.formula.spec import DesignSpec
 from ogive.formula.values import BOOL_LEVELS, Column, Factor, Logical, Rows, as_factor, numbers_of
 
@@ -119,7 +120,8 @@ class Design:
     Attributes
     ----------
     X : ndarray
-        float64. In Fortran order from a formula; the caller's own array otherwise.
+        float64. In Fortran order from a formula; the caller's own array otherwise. Wide factors
+        and scipy's sparse matrices give a `SparseDesign`.
     response : Response or None
     offset : ndarray or None
         The sum of the ``offset()`` terms and the "offset" extra.
@@ -169,7 +171,7 @@ class Design:
         on every call, so entries may be replaced, also by scalars.
         """
         if self._variables is None:
-            return dict(zip(self.names, self.X.T, strict=True))
+            return dict(zip(self.names, columns_of(self.X), strict=True))
         return dict(self._variables) or NoColumns(len(self.X))
 
     def row_labels(self) -> pd.Index[Any]:

@@ -20,6 +20,8 @@ from ogive.formula.memory import fits_in_memory, too_large_error
 from ogive.formula.messages import describe_values, quote
 from ogive.formula.scope import Functions, Scope
 from ogive.formula.screening import not_numbers_error, with_known_levels
+from ogive.formula.sparse import with_missing_rows
+from ogive.formula.sparse_terms import stored_cells
 from ogive.formula.spec import DesignSpec, Variable, code_response
 from ogive.formula.syntax import Node
 from ogive.formula.terms import Expression, Plan, make_plan, names_in
@@ -187,7 +189,7 @@ class FormulaSpec(DesignSpec, kind="formula"):
             predictors, offsets = [self.plan.predictors[label] for label in labels], ()
         scope = self._scope(newdata, (*predictors, *offsets), self.inputs)
         n_rows = scope.frame.n_rows
-        if not fits_in_memory(cells := n_rows * (sum(widths) + 1)):
+        if not fits_in_memory(cells := stored_cells(parts, widths, n_rows) + n_rows):
             what = f"The matrix for {n_rows:,} new rows"
             raise too_large_error(what, cells, "Pass them in smaller batches.")
         values, offset, incomplete = self._evaluate(scope, predictors, offsets)
@@ -196,9 +198,7 @@ class FormulaSpec(DesignSpec, kind="formula"):
                 values[label] = self._coded(label, value, incomplete, scope.frame)
         intercept = self.has_intercept and terms is None
         matrix = write_matrix(parts, widths, values, None, n_rows, intercept)
-        if incomplete is not None:
-            matrix[incomplete] = np.nan
-        return matrix, offset
+        return matrix if incomplete is None else with_missing_rows(matrix, incomplete), offset
 
     @np.errstate(all="ignore")
     def offset(self, newdata: Any) -> Floats | None:

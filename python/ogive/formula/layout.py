@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from ogive._types import Floats, Ints
 from ogive.formula.contrasts import Contrast
-from ogive.formula.memory import fits_in_memory, too_large_error
+from ogive.formula.memory import SQUARES_IN_A_FIT, fits_in_memory, too_large_error
 from ogive.formula.messages import quote
+from ogive.formula.sparse_terms import sparse_terms, stored_cells, with_sparse_terms
 from ogive.formula.terms import Plan, names_in
 from ogive.formula.values import Basis, Factor, Rows, numbers_of
 
@@ -103,9 +104,12 @@ def _parts(plan: Plan, codings: Mapping[str, Coding]) -> list[tuple[Part, ...]]:
     return terms
 
 
-def _check_room(plan: Plan, widths: Sequence[int], n_rows: int) -> None:
+def _check_room(
+    plan: Plan, parts: Sequence[Sequence[Part]], widths: Sequence[int], n_rows: int
+) -> None:
     total = plan.has_intercept + sum(widths)
-    if not fits_in_memory(cells := (n_rows + 2 * total) * total):
+    if_sparse = stored_cells(parts, widths, n_rows) + n_rows + SQUARES_IN_A_FIT * total**2
+    if not fits_in_memory(cells := min((n_rows + 2 * total) * total, if_sparse)):
         widest = plan.terms[widths.index(max(widths))].label if widths else INTERCEPT
         count = f"{total:,}" if total < 10**18 else "more than 10^18"
         raise too_large_error(
@@ -121,7 +125,7 @@ def _layout(
     coding_of, in_data = dict(codings), set(columns)
     parts = _parts(plan, coding_of)
     widths = tuple(math.prod(p.coding.width(p.contrasted) for p in term) for term in parts)
-    _check_room(plan, widths, n_rows)  # before the names, which may be just as absurdly many
+    _check_room(plan, parts, widths, n_rows)  # before the names, which may be as absurdly many
     names = [INTERCEPT] if plan.has_intercept else []
     terms, plain_columns = [], {}
     for term, its_parts, width in zip(plan.terms, parts, widths, strict=True):
@@ -212,7 +216,23 @@ def write_matrix(
     n_rows: int,
     intercept: bool,
 ) -> Floats:
-    """The matrix of these terms, in Fortran order."""
+    """The matrix of these terms: in Fortran order, or a `SparseDesign` if wide factors fill it."""
+    if not (chosen := sparse_terms(terms, widths, n_rows)):
+        return _write_dense(terms, widths, values, rows, n_rows, intercept)
+    others = [k for k in range(len(terms)) if k not in chosen]
+    narrow = [terms[k] for k in others], [widths[k] for k in others]
+    dense = _write_dense(*narrow, values, rows, n_rows, intercept)
+    return with_sparse_terms(dense, terms, widths, chosen, values, rows)
+
+
+def _write_dense(
+    terms: Sequence[Sequence[Part]],
+    widths: Sequence[int],
+    values: Mapping[str, Rows],
+    rows: Ints | None,
+    n_rows: int,
+    intercept: bool,
+) -> Floats:
     width = intercept + sum(widths)
     try:
         matrix = np.zeros((n_rows, width), order="F")

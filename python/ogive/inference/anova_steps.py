@@ -9,6 +9,7 @@ import numpy as np
 
 from ogive import _core
 from ogive.errors import ConvergenceWarning, warn
+from ogive.formula.sparse_columns import columns_of, same_column
 from ogive.inference.covariance import Covariance
 from ogive.inference.glm_view import as_glm
 from ogive.inference.likelihood_ratio import Nesting, loglik_gain
@@ -150,6 +151,7 @@ def wald_between(small: Model, fit: Fit) -> Step:
 
 def _same_columns(small: Model, large: Model) -> bool:
     inner, outer = small.design, large.design
-    columns = dict(zip(outer.names, outer.X.T, strict=True))
-    pairs = [(inner.X[:, j], columns.get(inner.names[j])) for j in small.optimum.kept]
-    return all(np.array_equal(a, b) for a, b in [*pairs, (inner.offset, outer.offset)])  # type: ignore[arg-type]
+    columns = dict(zip(outer.names, columns_of(outer.X), strict=True))
+    own = columns_of(inner.X)
+    pairs = [(own[j], columns.get(inner.names[j])) for j in small.optimum.kept]
+    return all(same_column(a, b) for a, b in [*pairs, (inner.offset, outer.offset)])

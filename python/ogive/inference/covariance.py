@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ogive._types import Floats
+from ogive.solvers.algebra import inverse_root, is_large, product, semidefinite_root
 
 
 class Covariance(NamedTuple):
@@ -34,6 +35,8 @@ class Covariance(NamedTuple):
         size = len(information)
         if not np.isfinite(information).all():
             return cls(np.full((size, size), np.nan), np.ones(size), label)
+        if is_large(size) and (root := inverse_root(information)) is not None:
+            return cls(root * np.sqrt(dispersion), np.ones(size), label)
         scale = np.sqrt(np.maximum(np.abs(np.diag(information)), 1e-280))
         values, vectors = np.linalg.eigh(information / scale / scale[:, None])
         root = vectors / np.sqrt(np.maximum(np.abs(values), 1e-16)) / scale[:, None]
@@ -41,9 +44,12 @@ class Covariance(NamedTuple):
 
     def around(self, meat: Floats) -> Covariance:
         """This matrix on both sides of a symmetric one. Rounding makes no eigenvalue negative."""
-        inner = self.root.T @ meat @ self.root
+        inner = product(product(self.root.T, meat), self.root)
         if not np.isfinite(inner).all():
             return self._replace(root=self.root * np.nan, signs=np.abs(self.signs))
+        if is_large(len(inner)) and (half := semidefinite_root(inner)) is not None:
+            root = product(self.root * self.signs, half)
+            return self._replace(root=root, signs=np.ones(half.shape[1]))
         values, vectors = np.linalg.eigh(inner)
         negative = values < -1e-9 * np.abs(values).max(initial=0)
         lengths = np.sqrt(np.where(negative, -values, np.maximum(values, 0)))
@@ -52,10 +58,10 @@ class Covariance(NamedTuple):
 
     def of(self, jacobian: Floats) -> Floats:
         """The covariance of quantities with these derivatives, one quantity a row."""
-        root = jacobian @ self.root
-        return np.asarray((root * self.signs) @ root.T)
+        root = product(jacobian, self.root)
+        return product(root * self.signs, root.T)
 
     def errors(self, jacobian: Floats) -> Floats:
         """Their standard errors; NaN where an indefinite estimate makes a variance negative."""
-        variances = (jacobian @ self.root) ** 2 @ self.signs
+        variances = product(jacobian, self.root) ** 2 @ self.signs
         return np.asarray(np.sqrt(np.where(variances >= 0, variances, np.nan)))

@@ -14,6 +14,7 @@ from ogive.errors import DataError, DataWarning, warn
 from ogive.formula import Design
 from ogive.formula.design import make_response
 from ogive.formula.messages import quote
+from ogive.formula.sparse import rows_with
 from ogive.formula.values import Factor, as_factor, crossed
 from ogive.inference.effects_contrasts import Contrast, choose_contrasts
 from ogive.inference.effects_covariates import numeric
@@ -147,8 +148,8 @@ def _share(averager: Shares, contrast: Contrast, relative: bool, steep: dict[str
     scene = averager.scene
     if end is None:
         derivatives = scene.derivatives(name, in_logarithm=relative)
-        if name not in steep and np.isnan(derivatives).any():
-            steep[name] = scene.describe(np.asarray(np.isnan(derivatives).any(axis=1)))
+        if name not in steep and (undefined := rows_with(derivatives, np.isnan)).any():
+            steep[name] = scene.describe(undefined)
         return averager.slope(name, derivatives)
     if kind == "step":
         end = numeric(scene.inputs(name)[name]) + numeric(end)
@@ -184,7 +185,7 @@ def _subgroups(whole: Population, by: Any) -> Iterator[tuple[dict[str, Any], Pop
         name = key if isinstance(key, str) else str(getattr(key, "name", None) or "group")
         if isinstance(key, str) and key in whole.columns:
             columns[name] = make_response(name, whole.columns[key], copy=False)
-            factors.append(as_factor(whole.columns[key])[whole.rows])
+            factors.append(as_factor(whole.columns[key][whole.rows]))
         else:
             columns[name] = design.column(key, "by")
             factors.append(Factor(*design.groups(key, "by"))[whole.rows])

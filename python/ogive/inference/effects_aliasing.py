@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ogive._types import Bools, Floats
 from ogive.formula.layout import INTERCEPT
+from ogive.formula.sparse import SparseDesign, side_by_side
 from ogive.inference.model import Index
+from ogive.solvers.rank import null_space
 
 _TOLERANCE = 1e-6
 _ROWS_IN_CHUNK = 4096
@@ -29,6 +33,9 @@ class Dependences:
         self.directions, self.lengths = np.zeros((width, len(aliased))), np.ones(width)
         if not aliased:
             return
+        if isinstance(X, SparseDesign):
+            self._from_sums(X, weights, kept, aliased)
+            return
         triangle, used = np.zeros((0, width)), np.flatnonzero(weights)
         for start in range(0, len(used), _ROWS_IN_CHUNK):
             block = X[used[start : start + _ROWS_IN_CHUNK]]
@@ -44,6 +51,37 @@ class Dependences:
                     direction[others], direction[j] = -relation, 1
                     direction /= np.linalg.norm(direction)
                     break
+
+    def _from_sums(
+        self, X: SparseDesign, weights: Floats, kept: list[int], aliased: Sequence[int]
+    ) -> None:
+        """The same from Gram matrices, with each aliased column after all that may explain it."""
+        order = np.array([*kept, X.shape[1], *aliased])
+        whole = side_by_side([X, np.ones((len(X), 1))])[:, order]
+        dependent, directions, lengths = null_space(whole, (weights > 0).astype(float), 1)
+        self.lengths[order] = np.maximum(lengths, 1e-100)
+        position = dependent - len(kept) - 1
+        scaled = directions[:, position >= 0] * self.lengths[order, None]
+        scaled /= np.abs(scaled).max(axis=0)
+        self.directions[np.ix_(order, position[position >= 0])] = scaled / np.linalg.norm(
+            scaled, axis=0
+        )
+
+    def broken_in(self, X: Floats) -> tuple[Bools, Bools]:
+        """The rows of a design that have a part in some direction, and those directions."""
+        rows, directions = np.zeros(len(X), dtype=bool), np.zeros(len(self.names), dtype=bool)
+        for start in range(0, len(X) if self.names else 0, _ROWS_IN_CHUNK):
+            block = X[start : start + _ROWS_IN_CHUNK]
+            if isinstance(block, SparseDesign):
+                whole = side_by_side([block, np.ones((len(block), 1))])
+                sizes = whole.mapped(np.abs) @ (1 / self.lengths)
+                parts = whole @ (self.directions / self.lengths[:, None])
+                broken = np.abs(parts) > _TOLERANCE * sizes[:, None]
+            else:
+                broken = self.each_broken_by(np.c_[block, np.ones(len(block))])
+            rows[start : start + _ROWS_IN_CHUNK] = broken.any(axis=1)
+            directions |= broken.any(axis=0)
+        return rows, directions
 
     def broken_by(self, gradients: Floats) -> Bools:
         """Whether each gradient, along the last axis, has a part in any of the directions."""

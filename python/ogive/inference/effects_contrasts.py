@@ -66,7 +66,9 @@ def choose_contrasts(
             contrasts.append(Contrast(name, _SLOPE_LABELS[scale], "slope"))
         else:
             (base, start), *others = _levels(covariates, name)
-            is_dummy = name in covariates.binary and covariates.entries[name].is_linear
+            # Switches are all taken at once, which for sparse columns would make them dense.
+            stored = isinstance(covariates.columns[name], np.ndarray)
+            is_dummy = stored and name in covariates.binary and covariates.entries[name].is_linear
             kind: Literal["switch", "pair"] = "switch" if is_dummy else "pair"
             contrasts += [Contrast(name, f"{to} - {base}", kind, start, end) for to, end in others]
     if scale.startswith("ey"):

@@ -9,7 +9,7 @@ import itertools
 import numbers
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -18,9 +18,11 @@ from ogive._types import Floats, Ints
 from ogive.errors import DataError, DataWarning, FormulaError
 from ogive.formula import Design, Variable, suggest
 from ogive.formula.messages import describe_values, quote
+from ogive.formula.sparse import SparseDesign
+from ogive.formula.sparse_columns import SparseColumn
 from ogive.formula.spelling import spell_level, spell_name
 from ogive.formula.values import Column, Factor, Logical, numbers_of
-from ogive.inference.effects_derivatives import differentiate
+from ogive.inference.effects_derivatives import differentiate, differentiate_sparse
 
 _GLANCE = 64  # rows, which are nearly always enough to see that a column is not constant
 _BLOCK = 4096  # rows
@@ -50,6 +52,7 @@ class Covariates:
 
     def __init__(self, designs: Sequence[Design], weights: Floats) -> None:
         self.designs, self.weights = tuple(designs), weights
+        self.is_sparse = any(isinstance(design.X, SparseDesign) for design in designs)
         self.starts = np.cumsum([0, *(len(design.names) + 2 for design in designs)]).tolist()
         self.used: Ints | slice = slice(None) if weights.all() else np.flatnonzero(weights)
         #: Warnings that are owed to the user, each once.
@@ -133,7 +136,11 @@ class Covariates:
                 break
             other = ((block != 0) & (block != 1) & (self.weights[rows] > 0)).any(axis=1)
             candidates = dict(itertools.compress(candidates.items(), ~other))
-        return set(candidates)
+        return set(candidates) | {
+            name
+            for name, x in cast("dict[str, object]", self.columns).items()
+            if isinstance(x, SparseColumn) and (x.entries[self.weights[x.rows] > 0] == 1).all()
+        }
 
     def is_continuous(self, name: str) -> bool:
         variable = self.variables[name]
@@ -183,11 +190,12 @@ class Covariates:
                     if in_offset:
                         blocks.append(np.asarray(design.spec.offset(data))[:, None])
             except (DataError, FormulaError):  # an infinite term, a new level, a function's refusal
-                return np.full((n, len(entry.slots)), np.nan)
+                return np.broadcast_to(np.nan, (n, len(entry.slots)))
         for warning in () if quiet else caught:
             # The rows that the message goes on to name are positions in a chunk.
             self.notes[str(warning.message).partition(", in row")[0].rstrip(".") + "."] = None
-        return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
+        slots = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
+        return slots if self.is_sparse else np.asarray(slots)
 
     def derivatives(self, name: str, columns: Mapping[str, Column]) -> Floats:
         """The derivatives of `evaluate` in the variable; NaN where there is no finite one."""
@@ -200,6 +208,8 @@ class Covariates:
             return self.evaluate(name, {**some, name: x}, quiet=True)
 
         x = np.broadcast_to(numeric(columns[name]), max(map(len, columns.values())))
+        if self.is_sparse and isinstance(here := terms(x, slice(None)), SparseDesign):
+            return differentiate_sparse(terms, here, x, *self._scale(name))
         return differentiate(terms, x, *self._scale(name))
 
     def _scale(self, name: str) -> tuple[float, Floats]:
@@ -209,7 +219,7 @@ class Covariates:
             spread = float(np.abs(x - x.mean()).mean()) or abs(float(x[0])) or 1.0
             rows = np.flatnonzero(self.weights)[:: len(x) // _SAMPLE + 1]
             sample = {k: self.columns[k][rows] for k in self.entries[name].inputs}
-            values = self.evaluate(name, sample, quiet=True)
+            values = np.asarray(self.evaluate(name, sample, quiet=True))
             self._scales[name] = spread, np.abs(values - values.mean(axis=0)).mean(axis=0) / spread
         return self._scales[name]
 

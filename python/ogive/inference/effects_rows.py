@@ -20,6 +20,7 @@ from ogive.formula import Design
 from ogive.formula.columns import is_scalar
 from ogive.formula.frames import Frame, index_of, open_frame
 from ogive.formula.messages import quote
+from ogive.formula.sparse import SparseDesign, rows_with, stored_width, with_columns
 from ogive.formula.values import Column, as_factor, crossed
 from ogive.inference.effects_covariates import Covariates, numeric
 from ogive.inference.new_rows import matrices_on
@@ -56,10 +57,13 @@ def designs_on(designs: Sequence[Design], data: Any) -> list[Design]:
             "The model's offset was given as an array, so it is not known for the rows of data=. "
             "Fit with the offset in the formula, or named as a column."
         )
-    built = matrices_on(designs, data, None)
+    built = [
+        (X if isinstance(design.X, SparseDesign) else np.asarray(X), offset)
+        for design, (X, offset) in zip(designs, matrices_on(designs, data, None), strict=True)
+    ]
     incomplete = np.zeros(len(built[0][0]), dtype=bool)
     for X, _ in built:
-        incomplete |= np.isnan(X).any(axis=1)
+        incomplete |= rows_with(X, np.isnan)
     if incomplete.all():
         raise DataError("data has no row without a missing value in the model's variables.")
     kept = np.flatnonzero(~incomplete) if incomplete.any() else None
@@ -115,7 +119,8 @@ class Population:
         if at_means:
             yield MeanScene(self, settings)
             return
-        step = max(_CELLS_IN_CHUNK // self.covariates.starts[-1], 256)
+        width = sum(stored_width(design.X) + 2 for design in self.designs)
+        step = max(_CELLS_IN_CHUNK // width, 256)
         for start in range(0, len(self.weights), step):
             part = slice(start, start + step)
             rows = part if self.positions is None else self.positions[part]
@@ -194,8 +199,8 @@ class Scene(ABC):
         """A variable's slots, as they are or at another value. Only `probing` tolerates NaN."""
         columns = self.inputs(name) | ({} if value is None else {name: value})
         values = self._summarise(name, self.covariates.evaluate(name, columns, quiet=probing))
-        if not (probing or self.covariates.entries[name].is_linear) and np.isnan(values).any():
-            undefined = np.asarray(np.isnan(values).any(axis=1))
+        unchecked = probing or self.covariates.entries[name].is_linear
+        if not unchecked and (undefined := rows_with(values, np.isnan)).any():
             where = "" if undefined.all() else f" {self.describe(undefined)}"
             raise DataError(
                 f"The terms in {quote(name)} are undefined or infinite{where} at the values asked "
@@ -208,22 +213,34 @@ class Scene(ABC):
         columns = self.inputs(name)
         slopes = self.covariates.derivatives(name, columns)
         if in_logarithm:
-            # x f'(x) tends to zero with x even where f' does not stay finite, as for a root.
-            x = numeric(columns[name])[:, None]
-            slopes = np.where(x == 0, 0.0, x * slopes)
+            x = numeric(columns[name])
+            if isinstance(slopes, SparseDesign):
+                slopes = slopes.mapped(_in_logarithm, np.broadcast_to(x, len(slopes)))
+            else:
+                slopes = _in_logarithm(slopes, x[:, None])
         return self._summarise(name, slopes)
 
     def _apply_settings(self, given_offsets: Sequence[Floats | None]) -> None:
         """`given_offsets` are the parts of the offsets that came as arrays."""
-        self.matrices = [np.array(X, order="F") for X in self.matrices]
+        self.matrices = [
+            X if isinstance(X, SparseDesign) else np.array(X, order="F") for X in self.matrices
+        ]
         for name in self.settings:
             values, slots = self.slots(name), np.array(self.covariates.entries[name].slots)
             for i, (X, given) in enumerate(zip(self.matrices, given_offsets, strict=True)):
                 local, width = slots - self.covariates.starts[i], X.shape[1]
                 inside = (local >= 0) & (local < width)
-                X[:, local[inside]] = values[:, inside]
+                if not isinstance(X, SparseDesign):
+                    X[:, local[inside]] = values[:, inside]
+                elif inside.any():
+                    self.matrices[i] = with_columns(X, local[inside], values[:, inside])
                 for j in np.flatnonzero(local == width):
                     self.offsets[i] = values[:, j] + (np.zeros(len(X)) if given is None else given)
+
+
+def _in_logarithm(slopes: Floats, x: Floats) -> Floats:
+    """x f'(x) tends to zero with x even where f' does not stay finite, as for a root."""
+    return np.where(x == 0, 0.0, x * slopes)
 
 
 def _given_offset(design: Design) -> Floats | None:

@@ -12,6 +12,7 @@ from ogive.inference.covariance import Covariance
 from ogive.inference.glm_view import as_glm
 from ogive.inference.model import Model
 from ogive.inference.row_vectors import RowVectors
+from ogive.solvers.algebra import product
 
 #: A leverage this close to one is one: its residual is rounding error.
 UNIT_LEVERAGE = 1 - 1e-10
@@ -37,7 +38,7 @@ def hat_root(model: Model) -> Floats:
     """R such that the hat matrix is ``W^(1/2) X R R' X' W^(1/2)``, at the link as fitted."""
     size, basis = len(model.optimum.coef), model.optimum.basis
     root = Covariance.from_information(model.information("expected")[:size, :size], 1, "").root
-    return root if basis is None else basis @ root
+    return root if basis is None else product(basis, root)
 
 
 def leverage(model: Model) -> Floats:

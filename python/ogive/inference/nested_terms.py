@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ogive._types import Floats
+from ogive.formula.sparse_columns import SparseColumn, columns_of, from_columns, same_column
 from ogive.inference.model import Index, Model
+from ogive.solvers.rank import orthogonalized
 
 _Columns = dict[str, Floats]
 
@@ -28,7 +30,7 @@ def check_nested_terms(small: Model, large: Model, shifted: bool) -> None:
         needed = {
             what: values
             for what, values in columns.items()
-            if what not in named or not np.array_equal(named[what], values)
+            if what not in named or not same_column(named[what], values)
         }
         if needed and (what := _outside_span(large, needed, [x for _, x in offered])):
             raise ValueError(
@@ -45,15 +47,20 @@ def _columns_by_part(model: Model) -> dict[str, _Columns]:
 
 def _estimated_columns(index: Index) -> _Columns:
     design, columns = index.design, {}
+    values = columns_of(design.X)
     for j in np.flatnonzero(index.jacobian.any(axis=(0, 2))):
         what = f"column {design.names[j]!r}"
-        columns[f"{what} (number {j + 1})" if what in columns else what] = design.X[:, j]
+        columns[f"{what} (number {j + 1})" if what in columns else what] = values[j]
     return columns
 
 
 def _outside_span(model: Model, needed: _Columns, offered: list[Floats]) -> str | None:
     """The first of `needed` that is no combination of `offered`, and of any strata's intercepts."""
     used, strata = model.prior_weights > 0, getattr(model, "score_groups", None)
+    columns: list[object] = [*offered, *needed.values()]
+    if strata is None and any(isinstance(column, SparseColumn) for column in columns):
+        kept = orthogonalized(from_columns(columns), used.astype(float), model.threads, 1e-9)[0]
+        return next((list(needed)[j - len(offered)] for j in kept if j >= len(offered)), None)
 
     def on_rows(values: Floats) -> Floats:
         if strata is not None:

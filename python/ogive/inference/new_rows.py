@@ -81,9 +81,9 @@ def warn_if_not_estimable(model: Model, rows: Matrices) -> None:
     """A prediction is arbitrary for a row that breaks the dependence which aliased a column."""
     names, arbitrary = [], np.zeros(len(rows[0][0]), dtype=bool)
     for dependences, (X, _) in zip(model.dependences, rows, strict=True):
-        broken = dependences.each_broken_by(np.c_[X, np.ones(len(X))])
-        names += [dependences.names[j] for j in np.flatnonzero(broken.any(axis=0))]
-        arbitrary |= broken.any(axis=1)
+        broken, directions = dependences.broken_in(X)
+        names += [dependences.names[j] for j in np.flatnonzero(directions)]
+        arbitrary |= broken
     if names:
         warn(
             f"The data did not determine a coefficient for {describe_values(names)}, so the "

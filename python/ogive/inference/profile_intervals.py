@@ -12,6 +12,7 @@ from ogive._progress import Progress
 from ogive._types import Floats
 from ogive.errors import BoundaryWarning, warn
 from ogive.formula.messages import describe_values
+from ogive.formula.sparse import SparseDesign
 from ogive.inference.glm_view import as_glm
 from ogive.inference.model import Model
 from ogive.inference.profile_refits import loglik_with_coefficient
@@ -20,6 +21,8 @@ from ogive.inference.profile_shape import ShapeProfiler
 from ogive.inference.wald import critical_value
 from ogive.links.parametric import shape_range
 from ogive.solvers.linear_programs import RowProgram
+from ogive.solvers.rank import null_space
+from ogive.solvers.sparse_separation import NEAR_LIMIT
 
 _MAX_ITER = 100
 #: Tails heavier than Student's at nu = 0.5 often give the coefficients several modes.
@@ -88,15 +91,24 @@ class _Escapes:
             return
         basis = model.optimum.basis
         basis = np.eye(glm.X.shape[1]) if basis is None else basis
-        self._program = RowProgram(glm.X, basis, model.threads)
-        y, ignored = glm.problem.outcome.y, glm.prior_weights == 0
+        X, y, ignored = glm.X, glm.problem.outcome.y, glm.prior_weights == 0
+        if isinstance(X, SparseDesign):
+            # The program is confined to the rows at their limit, and to what moves no other row.
+            near = ~ignored & (np.abs(y - glm.means.mean) < NEAR_LIMIT * max(y.mean(), 1))
+            kept, others = model.optimum.kept, (~ignored & ~near).astype(float)
+            free = null_space(X[:, kept], others, model.threads)[1]
+            basis = np.zeros((X.shape[1], free.shape[1]))
+            basis[kept], X, y, ignored = free, X[near], y[near], ignored[near]
+            if not free.size:
+                return
+        self._program = RowProgram(X, basis, model.threads)
         below, above = model.link.cdf([-np.inf, np.inf])
         self._lower = np.where(ignored | (y == below), -np.inf, 0.0)
         self._upper = np.where(ignored | (y == above), np.inf, 0.0)
 
     def along(self, column: int, side: int) -> bool:
         """Whether one of them moves the coefficient of a column of X to this side."""
-        if self._program is None:
+        if self._program is None or not self._program.basis[column].any():
             return False
         gain = side * self._program.basis[column] / np.abs(self._program.basis[column]).max()
         found = self._program.maximize(gain, self._lower, self._upper, box=1.0)

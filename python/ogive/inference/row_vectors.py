@@ -9,10 +9,14 @@ import numpy as np
 
 from ogive import _core
 from ogive._types import Floats, Ints
+from ogive.formula.sparse import SparseDesign, side_by_side
 from ogive.inference.covariance import Covariance
+from ogive.solvers.algebra import product
 
 _CELLS_IN_CHUNK = 1 << 16
 _CELLS_OF_SUMS = 1 << 21
+#: Rows with a larger share of nonzeros than this have their outer products summed faster by BLAS.
+_SPARSE_SHARE = 0.1
 
 
 class Band(NamedTuple):
@@ -27,12 +31,21 @@ class Band(NamedTuple):
         return int((self.matrix if self.basis is None else self.basis).shape[1])
 
     def dense(self, rows: slice | Ints) -> Floats:
-        block = self.matrix[rows] if self.basis is None else self.matrix[rows] @ self.basis
+        block = self.matrix[rows]
+        block = np.asarray(block) if self.basis is None else block @ self.basis
         return block if self.multiplier is None else block * self.multiplier[rows, None]
 
     def group_sums(self, codes: Ints, first: int, count: int) -> Floats:
         sums = _core.group_sums(self.matrix, self.multiplier, codes, first, count)
         return sums if self.basis is None else sums @ self.basis
+
+    def weighted(self) -> Floats:
+        """The matrix times the multiplier, sparse if it is."""
+        if self.multiplier is None:
+            return self.matrix
+        if isinstance(self.matrix, SparseDesign):
+            return self.matrix.mapped(np.multiply, self.multiplier)
+        return self.matrix * self.multiplier[:, None]
 
 
 class RowVectors:
@@ -42,10 +55,14 @@ class RowVectors:
         self.bands = tuple(bands)
         self.n_rows = len(self.bands[0].matrix)
         self.width = sum(band.width for band in self.bands)
+        self._is_sparse = any(isinstance(band.matrix, SparseDesign) for band in self.bands)
 
     def chunks(self) -> Iterator[tuple[slice, Floats]]:
         """The vectors of a few rows at a time."""
-        step = max(_CELLS_IN_CHUNK // max(self.width, 1), 256)
+        return self._blocks(_CELLS_IN_CHUNK)
+
+    def _blocks(self, cells: int) -> Iterator[tuple[slice, Floats]]:
+        step = max(cells // max(self.width, 1), 256)
         for start in range(0, self.n_rows, step):
             rows = slice(start, start + step)
             yield rows, self.dense(rows)
@@ -67,6 +84,10 @@ class RowVectors:
             if weights is not None:
                 squares *= weights
             return _core.weighted_products(matrix, None, squares, basis, threads).information.copy()
+        if self._is_sparse:
+            return _gram(
+                *self._joined(), np.ones(self.n_rows) if weights is None else weights, threads
+            )
         total = np.zeros((self.width, self.width))
         for rows, block in self.chunks():
             total += block.T @ (block if weights is None else block * weights[rows, None])
@@ -74,6 +95,13 @@ class RowVectors:
 
     def gram_of_sums(self, codes: Ints, n_groups: int) -> Floats:
         """The sum of the outer products of each group's sum. The code -1 is in no group."""
+        if self._is_sparse:
+            matrix, basis = self._joined()
+            sums = _sparse_group_sums(matrix, codes, n_groups)
+            if sums.sparse.nnz < _SPARSE_SHARE * sums.size:
+                return _gram(sums, basis, np.ones(n_groups), 1)
+            blocks = RowVectors([Band(sums, None, basis)])._blocks(_CELLS_OF_SUMS)
+            return sum((block.T @ block for _, block in blocks), np.zeros((self.width, self.width)))
         total = np.zeros((self.width, self.width))
         step = max(_CELLS_OF_SUMS // max(self.width, 1), n_groups // 16, 1)
         for first in range(0, n_groups, step):
@@ -85,18 +113,49 @@ class RowVectors:
     def squared_lengths(self, root: Floats, threads: int) -> Floats:
         """Of each vector times `root`."""
         matrix, multiplier, basis = self.bands[0]
-        if len(self.bands) == 1 and multiplier is None:
-            return _core.squared_row_lengths(
-                matrix, root if basis is None else basis @ root, threads
-            )
+        if self._is_sparse:
+            matrix, basis = self._joined()
+        if self._is_sparse or (len(self.bands) == 1 and multiplier is None):
+            root = root if basis is None else product(basis, root)
+            return _core.squared_row_lengths(matrix, root, threads)
         return np.concatenate([np.square(block @ root).sum(axis=1) for _, block in self.chunks()])
 
     def errors(self, covariance: Covariance) -> Floats:
         """The standard error of each row's quantity, if the vectors are their derivatives."""
+        if self._is_sparse:
+            root, negative = covariance.root, covariance.signs < 0
+            variances = self.squared_lengths(root[:, ~negative], 1)
+            if negative.any():
+                variances -= self.squared_lengths(root[:, negative], 1)
+            return np.asarray(np.sqrt(np.where(variances >= 0, variances, np.nan)))
         errors = np.empty(self.n_rows)
         for rows, block in self.chunks():
             errors[rows] = covariance.errors(block)
         return errors
+
+    def _joined(self) -> tuple[SparseDesign, Floats | None]:
+        """The vectors as one sparse matrix, and the basis that it is to be multiplied by."""
+        from scipy.linalg import block_diag
+
+        bands = [band for band in self.bands if band.width or isinstance(band.matrix, SparseDesign)]
+        matrix = side_by_side([band.weighted() for band in bands])
+        if all(band.basis is None for band in bands):
+            return matrix, None
+        bases = [np.eye(band.width) if band.basis is None else band.basis for band in bands]
+        return matrix, np.asarray(block_diag(*bases), dtype=np.float64)
+
+
+def _gram(matrix: Floats, basis: Floats | None, weights: Floats, threads: int) -> Floats:
+    return _core.weighted_products(matrix, None, weights, basis, threads).information.copy()
+
+
+def _sparse_group_sums(matrix: SparseDesign, codes: Ints, n_groups: int) -> SparseDesign:
+    from scipy.sparse import csr_array
+
+    rows = np.flatnonzero(codes >= 0)
+    members = csr_array((np.ones(len(rows)), (codes[rows], rows)), (n_groups, len(matrix)))
+    dense = _core.group_sums(matrix.dense, None, codes, 0, n_groups)
+    return SparseDesign(dense, matrix.dense_columns, members @ matrix.sparse)
 
 
 def _side_by_side(blocks: Sequence[Floats]) -> Floats:

@@ -6,8 +6,11 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ogive.errors import DataError, DataWarning, warn
 from ogive.formula.layout import Term
+from ogive.formula.sparse_columns import columns_of
 from ogive.inference.model import Model
 from ogive.links import ParametricLink
 
@@ -81,7 +84,8 @@ def explanatory_terms(model: Model) -> list[Term]:
     design = model.design
     terms = list(design.spec.terms)
     if design.spec.formula is None and design.spec.has_intercept:
-        del terms[next(j for j, x in enumerate(design.X.T) if x[0] != 0 and (x == x[0]).all())]
+        columns = enumerate(map(np.asarray, columns_of(design.X)))
+        del terms[next(j for j, x in columns if x[0] != 0 and (x == x[0]).all())]
     return terms
 
 

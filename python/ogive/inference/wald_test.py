@@ -164,7 +164,12 @@ def _own(model: Model, term: Term) -> list[int]:
         raise ValueError(
             f"The term {quote(term.label)} is aliased with earlier ones, so it cannot be tested."
         )
-    return [int(np.abs(reported - row).sum(axis=1).argmin()) for row in jacobian]
+    # The rows are nearly always the same to the bit, which spares a wide factor the search.
+    same = {row.tobytes(): j for j, row in enumerate(reported)}
+    return [
+        same.get(row.tobytes()) or int(np.abs(reported - row).sum(axis=1).argmin())
+        for row in jacobian
+    ]
 
 
 def _from_matrix(model: Model, hypothesis: Any, rhs: Any) -> list[tuple[str, Floats]]:

@@ -12,6 +12,7 @@ from ogive._types import Floats
 from ogive.errors import DataError
 from ogive.families.base import summarize
 from ogive.formula import design_from_arrays
+from ogive.formula.sparse import SparseDesign
 from ogive.inference.significance import HypothesisTest, chi_squared_tail
 from ogive.models.glm_model import GlmModel, fit_problem
 from ogive.models.glm_problem import GlmProblem
@@ -63,9 +64,10 @@ def brant_test(fit: OrdinalResult) -> BrantTest:
             "Brant's test needs three or more categories, a covariate, and no nominal= or scale=. "
             "For a model with those, compare it with a larger one by lr_test."
         )
-    X = np.c_[np.ones(len(model.design.X)), model.own_rows()[0][0][:, columns]]
+    X = np.hstack([np.ones((len(model.design.X), 1)), model.own_rows()[0][0][:, columns]])
     # Centring changes only the intercepts, which the test ignores.
-    X[:, 1:] -= X[:, 1:].mean(axis=0)
+    dense = X.dense if isinstance(X, SparseDesign) else X
+    dense[:, 1:] -= dense[:, 1:].mean(axis=0)
     parts = [_binary_fit(model, X, cut) for cut in range(model.problem.cuts)]
     covariance = np.block(
         [

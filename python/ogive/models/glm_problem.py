@@ -13,6 +13,7 @@ from ogive.errors import BoundaryWarning, DataError
 from ogive.families import Family
 from ogive.families.base import Outcome
 from ogive.formula import Design
+from ogive.formula.sparse import SparseDesign
 from ogive.links import Link
 from ogive.links.parametric import shape_range
 from ogive.models.separation_report import separation_report
@@ -21,6 +22,7 @@ from ogive.solvers.convergence import Convergence, Finding, assess, report
 from ogive.solvers.driver import Solution
 from ogive.solvers.linear_programs import interior_point
 from ogive.solvers.separation import Separation, find_separation
+from ogive.solvers.sparse_separation import NEAR_LIMIT, find_sparse_separation
 
 
 class GlmProblem(NamedTuple):
@@ -77,8 +79,9 @@ class GlmProblem(NamedTuple):
         return solution, assess(solution, self.link)
 
     def _plan(self) -> driver.Plan:
-        shapes = shape_range(self.link)
-        return driver.Plan(shapes, self.max_iter, self.rank_tolerance, rescue=self._feasible_start)
+        settings = shape_range(self.link), self.max_iter, self.rank_tolerance
+        sparse = isinstance(self.X, SparseDesign)
+        return driver.Plan(*settings, rescue=self._feasible_start, sparse=sparse)
 
     def _typical_mean(self) -> float:
         mean = self.outcome.mean
@@ -147,7 +150,12 @@ class GlmProblem(NamedTuple):
         if weights is not None:
             sides[weights == 0] = np.nan
         direction = self._basis(solution.objective) @ solution.maximum.coef
-        return find_separation(self.X, sides, solution.kept, direction, self.threads)
+        if not isinstance(self.X, SparseDesign):
+            return find_separation(self.X, sides, solution.kept, direction, self.threads)
+        eta = _core.linear_predictor(self.X, direction, self.offset, self.threads)
+        (mean,) = self.link._core_link.evaluate(eta, solution.maximum.shape, ["cdf"], self.threads)
+        near = np.abs(y - mean) < NEAR_LIMIT * max(self.outcome.mean, 1)
+        return find_sparse_separation(self.X, sides, solution.kept, direction, near, self.threads)
 
     def _has_reachable_edge(self) -> bool:
         """Whether a mean can reach the end of its range at a finite predictor and likelihood."""

@@ -8,35 +8,54 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ogive import _core
-from ogive._types import Floats
 from ogive.errors import DataError
 from ogive.formula import Design, build_design, design_from_arrays, drop_incomplete
 from ogive.formula.messages import quote
-from ogive.solvers.driver import RANK_TOLERANCE, NotFiniteError
+from ogive.formula.sparse import SparseDesign
+from ogive.formula.sparse_columns import columns_of
+from ogive.solvers.driver import NotFiniteError
+from ogive.solvers.rank import orthogonalized as orthogonalized
 
 Fitted = TypeVar("Fitted")
 
 
 def read_design(
-    formula: str | None, data: Any, X: Any, y: Any, extras: Mapping[str, Any], **options: Any
+    formula: str | None,
+    data: Any,
+    X: Any,
+    y: Any,
+    extras: Mapping[str, Any],
+    *,
+    sparse: bool = True,
+    **options: Any,
 ) -> Design:
-    """The design from whichever pair of arguments was given. `options` go with a formula."""
+    """The design from whichever pair of arguments was given. `options` go with a formula.
+
+    Without `sparse`, which an estimator that needs the whole matrix leaves off, X is an array.
+    """
     if formula is None and data is None and X is not None and y is not None:
         for name in ("contrasts", "functions"):
             if options.get(name) is not None:
                 raise TypeError(
                     f"{name}= applies to a formula. With X= and y=, X is used as it is."
                 )
-        return design_from_arrays(X, y, extras=extras)
+        design = design_from_arrays(X, y, extras=extras)
+        return design if sparse else _dense(design)
     if isinstance(formula, str) and data is not None and X is None and y is None:
-        return build_design(formula, data, extras=extras, **options)
+        design = build_design(formula, data, extras=extras, **options)
+        if design.sides:
+            design = replace(design, sides={k: _dense(side) for k, side in design.sides.items()})
+        return design if sparse else _dense(design)
     if formula is not None and not isinstance(formula, str):
         raise TypeError(
             f"The first argument is a formula such as 'y ~ x', not a {type(formula).__name__}. "
             "Pass arrays by name: X=..., y=...."
         )
     raise TypeError("Give either a formula and its data, or both X= and y=.")
+
+
+def _dense(design: Design) -> Design:
+    return replace(design, X=design.X.toarray()) if isinstance(design.X, SparseDesign) else design
 
 
 def detached(design: Design, *, matrix: bool = False) -> Design:
@@ -61,7 +80,7 @@ def on_complete_rows(design: Design, fit: Callable[[Design], Fitted]) -> Fitted:
         complete = drop_incomplete(design)
     if complete is not design:
         return on_complete_rows(complete, fit)
-    columns = dict(zip(design.names, design.X.T, strict=True)) | design.extras
+    columns = dict(zip(design.names, columns_of(design.X), strict=True)) | design.extras
     if design.response is not None:
         columns[design.response.name] = design.response.values
     sizes = {name: float(np.abs(values).max()) for name, values in columns.items()}
@@ -70,17 +89,3 @@ def on_complete_rows(design: Design, fit: Callable[[Design], Fitted]) -> Fitted:
         f"The sums of squares of these data overflow. The most extreme column is {quote(name)}, "
         f"whose largest value is {sizes[name]:g}: rescale it."
     )
-
-
-def orthogonalized(
-    X: Floats, weights: Floats | None, threads: int, tolerance: float = RANK_TOLERANCE
-) -> tuple[list[int], Floats | None, Floats]:
-    """The independent columns of X, a well-conditioned basis if needed, and the Gram matrix."""
-    ones = np.broadcast_to(1.0, len(X))
-    squares = _core.GlmLikelihood(
-        X, ones, weights, None, "gaussian", _core.Link("identity"), 1, threads
-    )
-    started, coef, kept = squares.start(np.empty(0), tolerance)
-    if started is None:
-        raise NotFiniteError
-    return kept, started.basis, started.evaluate(coef, np.empty(0)).information

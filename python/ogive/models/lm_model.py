@@ -9,6 +9,7 @@ import numpy as np
 from ogive._lazy import cached_property
 from ogive._types import Floats
 from ogive.formula import Design
+from ogive.formula.sparse import SparseDesign
 from ogive.inference.significance import HypothesisTest, f_tail
 from ogive.models.glm_model import GlmModel, fit_problem
 from ogive.models.glm_problem import GlmProblem
@@ -114,8 +115,10 @@ def fit_linear(design: Design, problem: GlmProblem) -> LinearModel:
     """Fit, without issuing the warnings."""
     model = fit_problem(design, problem)
     basis = model.optimum.basis
-    # A basis that only selects columns is the mark of a well-conditioned design.
-    if basis is None or np.count_nonzero(basis) == basis.shape[1]:
+    # A basis that only selects columns is the mark of a well-conditioned design. Refining a sparse
+    # one would cost as much as several dense fits.
+    sparse = isinstance(problem.X, SparseDesign)
+    if basis is None or sparse or np.count_nonzero(basis) == basis.shape[1]:
         return LinearModel(design, problem, model.optimum, model._expected, model.convergence)
     coef, gram, residuals = refine(problem, basis, model.optimum.coef)
     refined = LinearModel(

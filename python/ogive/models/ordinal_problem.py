@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ogive import _core
-from ogive._types import Floats
+from ogive._types import Floats, Ints
 from ogive.formula import Design
 from ogive.formula.memory import fits_in_memory
+from ogive.formula.sparse import SparseDesign, side_by_side, stored_width
 from ogive.links import Link, ParametricLink
 from ogive.links.parametric import shape_range
 from ogive.models.categories import Categories
@@ -17,7 +18,8 @@ from ogive.models.separation_report import separation_report
 from ogive.solvers import driver
 from ogive.solvers.convergence import Convergence, assess
 from ogive.solvers.driver import Solution
-from ogive.solvers.separation import find_separation
+from ogive.solvers.separation import Separation, find_separation
+from ogive.solvers.sparse_separation import NEAR_LIMIT, find_sparse_separation
 
 _REMEDY = "Merge sparse levels or categories, or drop the term."
 
@@ -67,7 +69,8 @@ class OrdinalProblem(NamedTuple):
 
     def _plan(self) -> driver.Plan:
         start = self._without_scale if self.scale.shape[1] else None
-        return driver.Plan(shape_range(self.link), self.max_iter, start=start, may_rebase=False)
+        shapes, sparse = shape_range(self.link), isinstance(self.X, SparseDesign)
+        return driver.Plan(shapes, self.max_iter, start=start, may_rebase=False, sparse=sparse)
 
     def _without_scale(self, objective: _core.RowObjective) -> Floats:
         """The scale is not identified while the predictor is zero, so that is fitted first."""
@@ -87,17 +90,21 @@ class OrdinalProblem(NamedTuple):
         above, below = used[y[used] < self.cuts], used[y[used] > 0]
         rows, cut = np.r_[above, below], np.r_[y[above], y[below] - 1].astype(np.intp)
         first = self.cuts * len(nominal)
-        if not fits_in_memory(2 * len(rows) * (first + len(location))):
+        covariates = self.X[:, location]
+        if not fits_in_memory(2 * len(rows) * (first + stored_width(covariates))):
             return None
-        ends = np.zeros((len(rows), first + len(location)), order="F")
+        sparse = isinstance(covariates, SparseDesign)
+        ends = np.zeros((len(rows), first + (0 if sparse else len(location))), order="F")
         for k, column in enumerate(nominal):
             ends[np.arange(len(rows)), k * self.cuts + cut] = self.nominal[rows, column]
-        ends[:, first:] = -self.X[:, location][rows]
         sides = np.r_[np.ones(len(above)), -np.ones(len(below))]
-        columns = range(ends.shape[1])
-        found = find_separation(
-            ends, sides, columns, solution.maximum.coef, self.threads, range(self.cuts)
-        )
+        if isinstance(covariates, SparseDesign):
+            both = side_by_side([ends, covariates.mapped(np.negative)[rows]])
+            found = self._sparse_separation(solution, both, sides, rows)
+        else:
+            ends[:, first:] = -covariates[rows]
+            columns, coef = range(ends.shape[1]), solution.maximum.coef
+            found = find_separation(ends, sides, columns, coef, self.threads, range(self.cuts))
         if found is None:
             return None
         skipped = design.X.shape[1] - self.X.shape[1]
@@ -111,4 +118,26 @@ class OrdinalProblem(NamedTuple):
         separated = np.isin(np.arange(len(y)), rows[found.rows])
         return separation_report(
             solution.maximum, culprits, separated, found.complete, design, _REMEDY
+        )
+
+    def _sparse_separation(
+        self, solution: Solution, ends: SparseDesign, sides: Floats, rows: Ints
+    ) -> Separation | None:
+        """The search needs the coefficients of the columns of `ends`, not those of a basis."""
+        maximum, basis, size = solution.maximum, solution.objective.basis, ends.shape[1]
+        coef, zeta = maximum.coef[:size], maximum.coef[size:]
+        if basis is not None:
+            rank = sum(j < self.nominal.shape[1] for j in solution.kept)
+            basis, first = basis[solution.kept], self.cuts * rank
+            moved = basis[:, rank:] @ coef[first:]
+            tau = basis[:rank, :rank] @ coef[:first].reshape(rank, -1) - moved[:rank, None]
+            coef = np.r_[tau.ravel(), moved[rank:]]
+        eta = ends @ coef - (0 if self.offset is None else self.offset[rows])
+        eta *= np.exp(-self.scale @ zeta)[rows]
+        below, above = self.link._core_link.evaluate(
+            eta, maximum.shape, ["cdf", "sf"], self.threads
+        )
+        near = np.where(sides > 0, above, below) < NEAR_LIMIT
+        return find_sparse_separation(
+            ends, sides, range(size), coef, near, self.threads, range(self.cuts)
         )

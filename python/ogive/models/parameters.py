@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ogive._types import Bools, Floats
+from ogive.formula.sparse import SparseDesign, with_columns
 from ogive.inference.model import Optimum, Parameters
 from ogive.links import Link, ParametricLink
 from ogive.links.parametric import shape_range
@@ -37,6 +38,8 @@ def design_coefficients(optimum: Optimum) -> Floats:
 
 def without_columns(X: Floats, columns: Sequence[int]) -> Floats:
     """X with these columns zero, so that a fit leaves them out as aliased."""
+    if len(columns) and isinstance(X, SparseDesign):
+        return with_columns(X, np.array(columns), np.zeros((1, len(columns))))
     if len(columns):
         X = X.copy(order="K")
         X[:, list(columns)] = 0

@@ -130,11 +130,12 @@ def _from_mask(design: Design, mask: Bools, index: Any) -> Bools:
 
 
 def _subset(design: Design, rows: Ints) -> Design:
-    response, variables = design.response, design._variables
+    X, response, variables = design.X, design.response, design._variables
+    by_column = isinstance(X, np.ndarray) and X.flags.f_contiguous
     parts: dict[str, Any] = {
         field.name: getattr(design, field.name) for field in fields(Design)
     } | {
-        "X": design.X.T.take(rows, axis=1).T if design.X.flags.f_contiguous else design.X[rows],
+        "X": X.T.take(rows, axis=1).T if by_column else X[rows],
         "response": response and replace(response, values=response.values[rows]),
         "offset": None if design.offset is None else design.offset[rows],
         "extras": {name: values[rows] for name, values in design.extras.items()},

@@ -97,7 +97,9 @@ def restricted_ml(
     czado_rule = one_of(stop, ("converged", "czado"), "stop") == "czado"
     settings = resolve_threads(threads), positive_integer(max_iter, "max_iter")
     extras = {"weights": weights, "offset": offset}
-    design = read_design(formula, data, X, y, extras, contrasts=contrasts, functions=functions)
+    design = read_design(
+        formula, data, X, y, extras, contrasts=contrasts, functions=functions, sparse=False
+    )
     initial = None if start is None else read_start(start, design)
 
     def fit(rows: Design) -> RestrictedModel:

@@ -4,12 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ogive import _core
 from ogive._types import Bools
 from ogive.errors import SeparationWarning
 from ogive.formula import Design
 from ogive.formula.messages import describe_values
+from ogive.formula.sparse import SparseDesign
 from ogive.solvers.convergence import Convergence, Finding, report
+
+
+def _levels(columns: list[str], design: Design, rows: Bools) -> str:
+    """Only all of a factor's columns together single out its reference level: a useless list."""
+    if isinstance(design.X, SparseDesign):
+        absent = np.ones(rows.sum()) @ design.X[rows].mapped(np.abs) == 0
+        idle = {design.names[j] for j in np.flatnonzero(absent)}
+        if len(own := [name for name in columns if name not in idle]) < len(columns):
+            return "the reference level" + (f", and by {describe_values(own)}" if own else "")
+    return describe_values(columns)
 
 
 def separation_report(
@@ -30,7 +43,7 @@ def separation_report(
     columns, terms = list(owners), list(dict.fromkeys(owners.values()))
     named = describe_values(terms, 8)
     if columns != terms:
-        named += f" (by {describe_values(columns)})"
+        named += f" (by {_levels(columns, design, rows)})"
     verb = "predicts" if len(terms) == 1 else "together predict"
     where = "every row" if complete else design.describe_rows(rows)
     message = (

@@ -17,6 +17,7 @@ import numpy as np
 from ogive import _core
 from ogive._types import Floats
 from ogive.links import Link
+from ogive.solvers.algebra import inverse_root, product
 
 #: Squared lengths of a step, in standard errors: converged; near enough that only rounding can
 #: hold it up; too short for a line search to judge; short enough to extrapolate from.
@@ -105,7 +106,9 @@ class AdjustedScore:
         if not math.isfinite(sums.loglik) or (root := inverse_root(sums.information)) is None:
             return None
         eta, weight = self._eta(coef), self.likelihood.row_terms(coef, self.shape)[2]
-        leverage = weight * _core.squared_row_lengths(self.X, self.basis @ root, self.threads)
+        leverage = weight * _core.squared_row_lengths(
+            self.X, product(self.basis, root), self.threads
+        )
         counted, bend = leverage > _NEGLIGIBLE_LEVERAGE, self._column("bend", eta)
         pull = 0.5 * leverage * np.where(counted, bend, 0)
         score = sums.score + self._products(pull, None).score
@@ -167,16 +170,3 @@ class AdjustedScore:
         rows = held.leverage > _NEGLIGIBLE_LEVERAGE
         density = np.maximum(np.abs(self._column("density", eta[rows])), 1e-300)
         return 0.5 * float(held.leverage[rows] @ np.log(density))
-
-
-def inverse_root(matrix: Floats) -> Floats | None:
-    """R such that ``R @ R.T`` is the inverse; None unless the matrix is positive definite."""
-    diagonal = np.diag(matrix)
-    if not (np.isfinite(matrix).all() and (diagonal > 1e-280).all()):
-        return None
-    scale = np.sqrt(diagonal)
-    try:
-        lower = np.linalg.cholesky(matrix / scale / scale[:, None])
-    except np.linalg.LinAlgError:
-        return None
-    return np.asarray(np.linalg.inv(lower).T / scale[:, None])

@@ -49,6 +49,9 @@ class Plan(NamedTuple):
     may_rebase: bool = True
     #: Whether a large fit may end without its exact information, which the estimate does not need.
     may_defer: bool = False
+    #: Whether the design has a sparse part. A sample of its rows would miss the rare levels, and a
+    #: basis that suits the final weights would be dense.
+    sparse: bool = False
 
 
 def solve(likelihood: _core.RowObjective, plan: Plan) -> Solution:
@@ -56,7 +59,7 @@ def solve(likelihood: _core.RowObjective, plan: Plan) -> Solution:
 
     If the first stage fails the second is not tried, and the caller should find out why.
     """
-    thinning = _thinning(likelihood, plan) if plan.start is None else 1
+    thinning = _thinning(likelihood, plan) if plan.start is None and not plan.sparse else 1
     shape = plan.shapes.standard
     # Columns that are independent on a sample are independent on all rows. Where they are many,
     # their Gram product is the cost, and a quarter of the sample is tried first.
@@ -160,9 +163,9 @@ def _first_feasible(objective: _core.RowObjective, coef: Floats, plan: Plan) -> 
 def _well_conditioned(solution: Solution, plan: Plan) -> Solution:
     """Refit in a basis orthonormal under the final weights, if those spoil the first basis."""
     objective, maximum = solution.objective, solution.maximum
-    if not _core.LARGEST_SAFE_INFLATION < maximum.inflation < math.inf:
+    if maximum.status != "converged" or not plan.may_rebase or plan.sparse:
         return solution
-    if maximum.status != "converged" or not plan.may_rebase:
+    if not _core.LARGEST_SAFE_INFLATION < maximum.inflation < math.inf:
         return solution
     size = objective.size
     upper = np.linalg.cholesky(maximum.information[:size, :size]).T

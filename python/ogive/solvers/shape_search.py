@@ -10,6 +10,7 @@ import numpy as np
 from ogive import _core
 from ogive._types import Floats
 from ogive.links.parametric import ShapeRange
+from ogive.solvers.algebra import inverse_root, is_large
 
 #: How far the profile log-likelihood must fall before no higher mode is sought beyond.
 _DEEPEST_VALLEY = 4.0
@@ -28,6 +29,9 @@ def deviance_scale(objective: _core.Objective, loglik: float) -> float:
 def shape_curvature(maximum: _core.Maximum) -> Floats:
     """The information about the shape that remains when the coefficients are estimated too."""
     size, information = len(maximum.coef), maximum.information
+    if is_large(size) and (root := inverse_root(information[:size, :size])) is not None:
+        whitened = information[size:, :size] @ root
+        return information[size:, size:] - whitened @ whitened.T
     scale = np.sqrt(np.abs(np.diag(information)[:size])) + 1e-300
     mixed = information[:size, size:] / scale[:, None]
     own = information[:size, :size] / scale / scale[:, None]
