@@ -170,15 +170,16 @@ def test_typical_formulas_take_the_short_cut_also_when_restored(right, monkeypat
     np.testing.assert_equal(one_row.one_row(spec, row), expected)
 
 
-def test_every_kind_of_fit_takes_it_and_still_pickles(monkeypatch):
+def test_every_kind_of_fit_takes_it_after_pickling_and_after_loading(monkeypatch, tmp_path):
     for fit in fits():
         offset = 0.5 if fit._model.design.spec.needs_offset else None
         expected = fit.predict(ROW, offset=offset)
-        copy = pickle.loads(pickle.dumps(fit))
-        copy.predict(ROW, offset=offset)
-        with monkeypatch.context() as patch:
-            forbid_the_general_path(patch)
-            np.testing.assert_equal(copy.predict(ROW, offset=offset), expected)
+        og.save(fit, tmp_path / "model")
+        for copy in (pickle.loads(pickle.dumps(fit)), og.load(tmp_path / "model")):
+            copy.predict(ROW, offset=offset)
+            with monkeypatch.context() as patch:
+                forbid_the_general_path(patch)
+                np.testing.assert_equal(copy.predict(ROW, offset=offset), expected)
 
 
 def test_a_prediction_is_the_textbook_one():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from scipy import optimize, special, stats
+from scipy import optimize, sparse, special, stats
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import make_blobs
 from sklearn.linear_model import LogisticRegression
@@ -190,6 +190,22 @@ def test_a_row_that_breaks_a_dependence_is_pointed_out(Classifier):
     fitted.predict(X.assign(twice=2 * X["age"]))
     with pytest.warns(og.DataWarning, match="'twice'"):
         fitted.predict(X.assign(twice=1.0))
+
+
+@BOTH
+@pytest.mark.parametrize("separated", [False, True])
+@pytest.mark.filterwarnings("ignore::ogive.SeparationWarning")
+def test_sparse_features_stay_sparse_and_give_the_dense_fit(Classifier, separated):
+    rng, n, levels = np.random.default_rng(2), 4000, 35
+    level = rng.integers(0, levels, n)
+    X = sparse.hstack([rng.normal(size=(n, 1)), sparse.eye_array(levels, format="csr")[level]])
+    y = (rng.uniform(size=n) < 0.5) | (separated & (level == 3))
+    ours, dense = Classifier().fit(X, y), Classifier().fit(X.toarray(), y)
+    assert not isinstance(ours.result_._model.design.X, np.ndarray)
+    assert bool(ours.result_.convergence.separated) == separated
+    assert list(ours.result_.coef.index) == list(dense.result_.coef.index)
+    np.testing.assert_allclose(ours.coef_, dense.coef_, atol=1e-8)
+    np.testing.assert_allclose(ours.predict_proba(X), dense.predict_proba(X), atol=1e-8)
 
 
 def test_more_classes_go_through_one_against_the_rest():

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
@@ -17,7 +18,9 @@ from ogive._arguments import positive_integer
 from ogive._machine import resolve_threads
 from ogive._types import Floats, Ints
 from ogive.errors import DataError
-from ogive.formula import Design, build_design
+from ogive.formula import Design, build_design, design_from_arrays
+from ogive.formula.arrays import ArraySpec
+from ogive.formula.layout import INTERCEPT
 from ogive.formula.messages import describe_rows, quote
 from ogive.inference.model import Model
 from ogive.inference.new_rows import Matrices, warn_if_not_estimable
@@ -32,6 +35,11 @@ class Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     threads: int | None
     classes_: NDArray[Any]
     result_: Any
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
 
     def predict_log_proba(self, X: Any) -> Floats:
         """The logarithms of `predict_proba`."""
@@ -50,7 +58,7 @@ class Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def _read(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Ints, Floats | None]:
         """X, each row's position in `classes_`, and the weights."""
-        X, y = validate_data(self, X, y, dtype=np.float64)
+        X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         weights = None if sample_weight is None else _read_weights(sample_weight, len(y))
@@ -62,16 +70,25 @@ class Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return X, codes, weights
 
     def _design(
-        self, X: Any, response: Any, weights: Floats | None, index: Any, *, intercept: bool = True
+        self, X: Any, response: Any, weights: Floats | None, index: Any, *, intercept: bool
     ) -> Design:
-        """By formula, so that the result takes new rows by name and keeps its own copy of X."""
+        """By formula, so that the result takes new rows by name and keeps its own copy of X.
+
+        A formula has no sparse columns, so a sparse X is a design of arrays.
+        """
         default = [f"x{j}" for j in range(X.shape[1])]
-        names, name = list(getattr(self, "feature_names_in_", default)), "y"
+        names, extras = list(getattr(self, "feature_names_in_", default)), {"weights": weights}
+        if sparse.issparse(X):
+            if intercept:
+                X, names = with_intercept(X), [INTERCEPT, *names]
+            design = design_from_arrays(X, response, extras=extras)
+            levels = design.response.levels if design.response else None
+            return replace(design, spec=ArraySpec(tuple(names), True, False, levels, design.X))
+        name = "y"
         while name in names:
             name += "_"
         frame = pd.DataFrame(X, index, names, copy=False)
         frame[name] = response
-        extras: Mapping[str, Any] = {"weights": weights}
         return build_design(f"{name} ~ {'.' if intercept else '0 + .'}", frame, extras=extras)
 
     def _keep(self, model: Model, result: Any) -> Floats:
@@ -84,14 +101,24 @@ class Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def _new_X(self, X: Any) -> Any:
         """New rows, with a warning for those whose prediction an aliased feature leaves open."""
         check_is_fitted(self, "result_")
-        X = validate_data(self, X, dtype=np.float64, reset=False)
+        X = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
         model = self.result_._model
         if len(model.optimum.kept) < (width := len(model.design.names)):
             ones = np.ones((X.shape[0], 1))
-            whole = np.hstack([ones, X]) if width > X.shape[1] else X
+            whole = design_from_arrays(with_intercept(X) if width > X.shape[1] else X).X
             rows: Matrices = [(whole, None), (ones, None)]  # the second is for any thresholds
             warn_if_not_estimable(model, rows[: len(model.indexes)])
         return X
+
+
+def with_intercept(X: Any) -> Any:
+    """X after a column of ones."""
+    ones = np.ones((X.shape[0], 1))
+    if sparse.issparse(X):
+        return sparse.hstack(
+            [sparse.csr_array(ones), sparse.csr_array(cast("Any", X))], format="csr"
+        )
+    return np.hstack([ones, X])
 
 
 def _read_weights(sample_weight: Any, n_rows: int) -> Floats:

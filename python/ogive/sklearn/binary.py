@@ -127,7 +127,9 @@ class LinkClassifier(Classifier):
 def _padded(model: GlmModel) -> GlmModel:
     """A row and its two pseudo-observations are one row with a proportion as its response."""
     weights = model.prior_weights
-    share = added_weights(model) / np.where(weights > 0, weights, 1)
+    share = added_weights(model.design.X, weights, model.threads) / np.where(
+        weights > 0, weights, 1
+    )
     response = (model.problem.outcome.y + share) / (1 + 2 * share)
     padded = model.refitted(multipliers=1 + 2 * share, response=response)
     padded.convergence = noted(padded.convergence, model.convergence)

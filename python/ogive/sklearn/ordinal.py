@@ -8,17 +8,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.sparse import issparse
 
 from ogive._progress import Progress
 from ogive._types import Floats, Ints
 from ogive.errors import DataError, DataWarning, warn
+from ogive.formula import design_from_arrays
 from ogive.formula.frames import index_of
 from ogive.formula.messages import describe_values
 from ogive.links import Link
 from ogive.models.categories import level_name
 from ogive.models.ordinal import OrdinalResult, fit_ordinal
 from ogive.models.ordinal_model import OrdinalModel
-from ogive.sklearn.base import Classifier
+from ogive.sklearn.base import Classifier, with_intercept
 from ogive.sklearn.separation import added_weights, noted
 
 
@@ -94,13 +96,15 @@ class OrdinalClassifier(Classifier):
 
         def estimate(rows: Any, ranks: Ints, weights: Floats | None, index: Any) -> OrdinalModel:
             response = pd.Categorical.from_codes(ranks, names, ordered=True)
-            design = self._design(rows, response, weights, index)
+            # The thresholds take the place of a formula's intercept, and arrays need none.
+            design = self._design(rows, response, weights, index, intercept=not issparse(rows))
             return fit_ordinal(design, link, None, threads, max_iter)
 
         with Progress("Fitting"):
             model = estimate(matrix, rank[codes], weights, index_of(X))
             if (verdict := model.convergence).status == "separation":
-                added, n_rows = added_weights(model), len(codes)
+                whole, n_rows = design_from_arrays(with_intercept(matrix)).X, len(codes)
+                added = added_weights(whole, model.prior_weights, threads)
                 model = estimate(
                     matrix[np.tile(np.arange(n_rows), 3)],
                     np.concatenate([rank[codes], np.repeat([0, len(names) - 1], n_rows)]),

@@ -13,17 +13,16 @@ from ogive._types import Floats
 from ogive.errors import SeparationWarning
 from ogive.formula.messages import describe_values
 from ogive.inference.covariance import Covariance
-from ogive.inference.model import Model
-from ogive.models.inputs import orthogonalized
+from ogive.solvers.algebra import product
 from ogive.solvers.convergence import Convergence, Finding
+from ogive.solvers.rank import orthogonalized
 
 
-def added_weights(model: Model) -> Floats:
-    """Half of each row's leverage in weighted least squares on the model's design."""
-    X, weights = model.design.X, model.prior_weights
-    _, basis, gram = orthogonalized(X, weights, model.threads)
+def added_weights(X: Floats, weights: Floats, threads: int) -> Floats:
+    """Half of each row's leverage in weighted least squares."""
+    _, basis, gram = orthogonalized(X, weights, threads)
     root = Covariance.from_information(gram, 1, "").root
-    lengths = _core.squared_row_lengths(X, root if basis is None else basis @ root, model.threads)
+    lengths = _core.squared_row_lengths(X, root if basis is None else product(basis, root), threads)
     return weights * lengths / 2
 
 
