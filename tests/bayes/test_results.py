@@ -221,5 +221,5 @@ def test_loo_works_through_arviz(post):
 
 def test_without_arviz_the_error_says_how_to_get_it(post, monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
-    with pytest.raises(ImportError, match=r"ogive\[arviz\]"):
+    with pytest.raises(ImportError, match="pip install arviz"):
         post.to_arviz()

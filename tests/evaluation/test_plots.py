@@ -207,7 +207,7 @@ def test_without_matplotlib():
     code = "import sys; sys.modules['matplotlib'] = None\n"
     code += "import ogive; ogive.plot.link_densities('logit')"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert 'pip install "ogive[plot]"' in run.stderr.splitlines()[-1]
+    assert "pip install matplotlib" in run.stderr.splitlines()[-1]
 
 
 @pytest.mark.parametrize(
