@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from ogive._types import Floats
 from ogive.formula.frames import Frame
 
 
@@ -13,8 +15,8 @@ def refuse(*_: Any, **__: Any) -> NoReturn:
     """Not a DataError, which a bootstrap or a profile would take for one failed refit."""
     raise ValueError(
         "This needs the rows that were fitted, and the model was saved without them. Save it with "
-        "og.save(fit, path, rows=True), or fit it again. For predictions and effects, pass your "
-        "own rows: predict(newdata), og.marginal_effects(fit, data=...)."
+        "og.save(fit, path, rows=True), or fit it again. Without them you can use "
+        "predict(newdata), confint(method='wald') and og.marginal_effects(fit, data=...)."
     )
 
 
@@ -44,6 +46,21 @@ class Absent(NDArrayOperatorsMixin):
 
     __array__ = __array_function__ = __array_ufunc__ = refuse
     __bool__ = __getitem__ = __iter__ = refuse
+
+
+class AbsentColumns(Absent):
+    """A matrix that was given as an array, in which the intercept can still be looked for."""
+
+    def __init__(self, n_rows: int, stand_ins: Sequence[Floats]) -> None:
+        super().__init__(n_rows, len(stand_ins))
+        self._stand_ins = stand_ins
+
+    @property
+    def T(self) -> Iterator[Floats]:
+        return iter(self._stand_ins)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return AbsentColumns, (len(self), self._stand_ins)
 
 
 def absent(*shape: int) -> Any:

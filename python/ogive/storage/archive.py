@@ -32,6 +32,7 @@ _HEADER = re.compile(
     rb"\{'descr': '(<f8|<i8|<u8|\|b1)', 'fortran_order': (True|False), "
     rb"'shape': \(((?:\d{1,18},? ?){1,3})\),? ?\} *\n"
 )
+_HEAD = 64  # bytes, which reach past the name of the first entry
 _CHUNK = 1 << 22  # bytes
 #: Parsed, a byte of JSON can take this many cells of 8 bytes.
 _CELLS_A_BYTE = 8
@@ -43,6 +44,7 @@ _LOOKALIKES = {
     (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): (
         "It is compressed. Unpack it first; or, if it comes from R, see og.r.from_r."
     ),
+    (b'{\n "format": "ogive-model"',): "It is the document alone. Load the archive that held it.",
     (b"version https://git-lfs",): "It is a Git LFS pointer. Fetch the file with git lfs pull.",
     (b"\xef\xbb\xbfPK", b"\xff\xfeP\x00K", b"\xfe\xff\x00P\x00K"): (
         "It seems to have been copied as text, which ruins it. Copy the original as binary."
@@ -84,7 +86,7 @@ def write_archive(file: IO[bytes], document: Any, arrays: Mapping[str, NDArray[A
             # A matrix keeps its order, on which the last digit of a product can depend.
             stored = array.astype(_TYPES[array.dtype.kind], copy=False)
             with archive.open(entry(name, stored.nbytes), "w") as stream:
-                np.lib.format.write_array(stream, stored, (1, 0), allow_pickle=False)
+                np.save(stream, stored, allow_pickle=False)
 
 
 class Archive:
@@ -92,7 +94,7 @@ class Archive:
 
     def __init__(self, file: IO[bytes]) -> None:
         start = file.tell()
-        head = file.read(64)
+        head = file.read(_HEAD)
         self._size = file.seek(0, 2) - start
         if not head.startswith(_ZIP):
             hints = (hint for starts, hint in _LOOKALIKES.items() if head.startswith(starts))
@@ -100,9 +102,11 @@ class Archive:
         try:
             self._zip = zipfile.ZipFile(file)
         except (*_ZIP_ERRORS, ValueError):
-            if not _DOCUMENT.encode().startswith(head[30 : 30 + len(_DOCUMENT)]):
+            if len(head) == _HEAD and _DOCUMENT.encode() not in head:
                 raise ForeignError("") from None
-            raise DamagedError("it is truncated, or its last bytes have been changed") from None
+            raise DamagedError(
+                "it is truncated, or was changed, as by copying it as text"
+            ) from None
         self._unread = {info.filename: info for info in self._zip.infolist()}
         if _DOCUMENT not in self._unread:
             raise ForeignError(f"It is a ZIP archive without a {_DOCUMENT}. Is the model inside?")

@@ -11,7 +11,7 @@ from ogive.models.categories import MOST_CATEGORIES, Categories
 from ogive.models.clogit import ClogitResult
 from ogive.models.conditional_model import ConditionalModel
 from ogive.models.multinomial import MultinomialModel, MultinomialResult
-from ogive.models.ordinal import OrdinalResult
+from ogive.models.ordinal import OrdinalResult, ordinal_problem
 from ogive.models.ordinal_model import OrdinalModel
 from ogive.models.ordinal_problem import OrdinalProblem
 from ogive.models.strata import Strata
@@ -80,16 +80,12 @@ def read_ordinal(field: Field, context: Context) -> OrdinalResult:
     model._width, model._nominal_rank, model._skipped = width, rank, first
     kept = [*range(first), *(j - width + first for j in optimum.kept if j >= width)]
     model.optimum = optimum._replace(basis=np.eye(count)[:, kept], kept=kept)
-    matrices, max_iter = (absent(), absent(), absent()), 100
+    settings = model.requested_link, model.threads, _max_iter(field) if context.rows else 1
     if context.rows:
-        ones, max_iter = np.broadcast_to(1.0, (len(design.X), 1)), _max_iter(field)
-        matrices = (
-            design.X[:, 1:] if first else design.X,
-            ones if nominal is None else nominal.X,
-            ones[:, :0] if scale is None else scale.X[:, columns],
-        )
-    settings = model.requested_link, model.threads, max_iter
-    model.problem = OrdinalProblem(*matrices, model.categories, design.offset, *settings)
+        model.problem = ordinal_problem(design, model.categories, columns, *settings)
+    else:
+        X = absent()
+        model.problem = OrdinalProblem(X, X, X, model.categories, design.offset, *settings)
     return finish(OrdinalResult, model, field, context)
 
 

@@ -46,7 +46,7 @@ def read_link(field: Field, given: Sequence[Link]) -> Link:
     fixed = [item["fixed"].number() if item["fixed"] else None for item in parameters.values()]
     bounds = {key: (*item["bounds"].numbers(2).tolist(),) for key, item in parameters.items()}
     try:
-        return type(link)(*fixed, bounds=bounds)  # type: ignore[arg-type]
+        return type(link)(*fixed, bounds=bounds)
     except ValueError as error:
         raise field.error(f"is not a valid link ({error})") from None
 

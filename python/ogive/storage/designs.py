@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,11 +15,11 @@ from ogive.formula.frames import Frame
 from ogive.formula.retained import RetainedFrame, used_columns
 from ogive.formula.scope import Functions
 from ogive.formula.values import Column, Factor, Logical
-from ogive.storage.absent import Absent, AbsentFrame, absent, refuse
+from ogive.storage.absent import Absent, AbsentColumns, AbsentFrame, absent
 from ogive.storage.fields import Field, Record
 from ogive.storage.matrices import read_matrix, write_matrix
 from ogive.storage.row_labels import read_labels, write_labels
-from ogive.storage.sketches import Sketches, make_sketches, read_sketches, write_sketches
+from ogive.storage.sketches import Sketches, read_sketches, write_sketches
 from ogive.storage.specs import empty_column, read_spec, write_spec
 
 _SIDES = ("nominal", "scale")
@@ -42,15 +42,11 @@ def has_rows(design: Design) -> bool:
 
 
 def write_design(
-    design: Design, weights: Callable[[], Floats], columns: Sequence[str] | None
+    design: Design, sketches: Sketches | None, columns: Sequence[str] | None
 ) -> Record:
     """`columns` are those wanted beyond the model's own; None stands for no rows at all."""
     response = design.response
     assert response is not None
-    if isinstance(design, LoadedDesign) and not has_rows(design):
-        sketches = design.sketches
-    else:
-        sketches = make_sketches(design, weights())
     return {
         "main": write_spec(design.spec),
         **{
@@ -74,8 +70,6 @@ def write_design(
 
 
 def _write_rows(design: Design, others: Sequence[str]) -> Record:
-    if not has_rows(design):
-        refuse()
     assert design.response is not None
     fitted = np.zeros(design.n_input, dtype=bool)
     fitted[slice(None) if design.kept is None else design.kept] = True
@@ -99,7 +93,7 @@ def _held_in_matrices(designs: Sequence[Design]) -> dict[str, Column]:
     return {
         name: design.X[:, position]
         for design in designs
-        if isinstance(design.spec, FormulaSpec) and isinstance(design.X, np.ndarray)
+        if isinstance(design.spec, FormulaSpec)
         for name, position in design.spec.layout.plain_columns.items()
     }
 
@@ -157,7 +151,14 @@ def read_design(field: Field, functions: Functions) -> LoadedDesign:
         sides=sides,
         sketches=read_sketches(field["sketches"], [design, *sides.values()]),
     )
-    return _with_rows(design, field["rows"]) if field["rows"] else design
+    if field["rows"]:
+        return _with_rows(design, field["rows"])
+    if design.spec.formula is not None:
+        return design
+    if design.sketches is None:
+        raise field["sketches"].error("must be a list")
+    stand_ins = [design.sketches[name].stand_ins() for name in design.names]
+    return replace(design, X=cast("Floats", AbsentColumns(count, stand_ins)))
 
 
 def _read_response(field: Field, count: int) -> Response:
@@ -181,7 +182,9 @@ def _with_rows(design: LoadedDesign, field: Field) -> LoadedDesign:
     index = read_labels(field["labels"], n_input) if field["labels"] else None
 
     parts = {
-        name: replace(part, X=read_matrix(field[name], count, part.spec), offset=None, kept=kept)
+        name: replace(
+            part, X=read_matrix(field[name], count, len(part.names)), offset=None, kept=kept
+        )
         for name, part in {"main": design, **design.sides}.items()
     }
     table = {item["name"].text(): _read_column(item, count) for item in field["table"].each()}

@@ -106,7 +106,7 @@ def read_lpm(field: Field, context: Context) -> LpmResult:
 
 
 def write_berkson(fit: BerksonResult, rows: bool) -> Record:
-    record = _write_squares(fit, rows) | {"correction": fit._model.correction}
+    record: Record = _write_squares(fit, rows) | {"correction": fit._model.correction}
     if rows:
         record["rows"]["extreme"] = fit._model.extreme
     return record

@@ -89,7 +89,7 @@ def read_glm(field: Field, context: Context) -> GlmResult:
 
 def write_lm(fit: LmResult, rows: bool) -> Record:
     model = fit._model
-    record = _write(fit, rows) | {"explained": model.explained, "exact": model.is_exact}
+    record: Record = _write(fit, rows) | {"explained": model.explained, "exact": model.is_exact}
     if rows:
         # On an ill-conditioned design they have more digits than a subtraction would leave.
         record["rows"]["residuals"] = model.errors

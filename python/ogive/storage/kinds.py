@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ogive._types import Floats
 from ogive.bayes.posterior import Posterior
 from ogive.causal.result import TreatmentEffect
 from ogive.estimators.average_derivative import AverageDerivativeResult
@@ -19,6 +18,7 @@ from ogive.estimators.lpm import LpmResult
 from ogive.estimators.max_score import MaxScoreResult
 from ogive.formula import Design
 from ogive.formula.scope import Functions
+from ogive.inference.partitioned_model import PartitionedModel
 from ogive.links import Link
 from ogive.models.clogit import ClogitResult
 from ogive.models.glm import GlmResult
@@ -29,10 +29,12 @@ from ogive.models.restricted_ml import RestrictedResult
 from ogive.report.comparison import LinkComparison
 from ogive.storage import categories, estimators, glms, posteriors
 from ogive.storage import single_indexes as indexes
+from ogive.storage.absent import refuse
 from ogive.storage.comparisons import read_comparison, write_comparison
-from ogive.storage.designs import read_design, write_design
+from ogive.storage.designs import LoadedDesign, has_rows, read_design, write_design
 from ogive.storage.fields import Field, Record
 from ogive.storage.fits import Context
+from ogive.storage.sketches import Sketches, make_sketches
 from ogive.storage.treatment_effects import read_effect, write_effect
 
 
@@ -67,31 +69,44 @@ _KINDS = {
 }
 
 
-class Part(NamedTuple):
-    """What a file needs of a fit besides its model."""
-
-    design: Design
-    link: Link
-    weights: Callable[[], Floats]
-
-
-def parts_of(result: Any) -> list[Part]:
-    """One for each fit in the result."""
+def fits_in(result: Any) -> list[Any]:
+    """The fits or the posterior of which a result consists. They all have one design."""
     if isinstance(result, TreatmentEffect):
         return []
     if isinstance(result, LinkComparison):
-        return [part for fit in result.fits.values() for part in parts_of(fit)]
-    if _kind_of(result) != "posterior":
-        model = result._model
-        return [Part(model.design, model.requested_link, lambda: model.prior_weights)]
-    problem, weights = result._problem, result._problem.weights
-    return [
-        Part(
-            problem.design,
-            problem.link,
-            lambda: np.ones(len(problem.y)) if weights is None else weights,
+        return list(result.fits.values())
+    _kind_of(result)
+    return [result]
+
+
+def design_of(fit: Any) -> Design:
+    design: Design = (fit._problem if isinstance(fit, Posterior) else fit._model).design
+    return design
+
+
+def link_of(fit: Any) -> Link:
+    link: Link = fit._problem.link if isinstance(fit, Posterior) else fit._model.requested_link
+    return link
+
+
+def _sketches_of(fit: Any) -> Sketches | None:
+    if isinstance(design := design_of(fit), LoadedDesign) and not has_rows(design):
+        return design.sketches
+    if isinstance(fit, Posterior):
+        weights = fit._problem.weights
+        return make_sketches(design, np.ones(len(design.X)) if weights is None else weights)
+    model = fit._model.outline() if isinstance(fit._model, PartitionedModel) else fit._model
+    return make_sketches(model.design, model.prior_weights)
+
+
+def _check_rows(fit: Any) -> None:
+    if not has_rows(design_of(fit)):
+        refuse()
+    if isinstance(getattr(fit, "_model", None), PartitionedModel):
+        raise ValueError(
+            "rows=True needs the rows in memory, but the model was fitted a batch at a time. Save "
+            "it without them, and keep the data beside it."
         )
-    ]
 
 
 def _kind_of(result: Any) -> str:
@@ -110,13 +125,15 @@ def _kind_of(result: Any) -> str:
 
 def write_result(result: Any, columns: Sequence[str] | None) -> Record:
     """`columns` are as in `write_design`."""
-    rows, parts = columns is not None, parts_of(result)
+    rows, fits = columns is not None, fits_in(result)
+    if rows and fits:
+        _check_rows(fits[0])
 
     def write_fit(fit: Any) -> Record:
         name = _kind_of(fit)
         return {"kind": name, **_KINDS[name].write(fit, rows)}
 
-    design = write_design(parts[0].design, parts[0].weights, columns) if parts else None
+    design = write_design(design_of(fits[0]), _sketches_of(fits[0]), columns) if fits else None
     if isinstance(result, TreatmentEffect):
         model = {"kind": "treatment_effect", **write_effect(result, rows)}
     elif isinstance(result, LinkComparison):

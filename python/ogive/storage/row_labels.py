@@ -26,7 +26,9 @@ def read_labels(field: Field, count: int) -> pd.Index[Any]:
 
     levels = [_read_level(item, count).rename(_scalar(item["name"])) for item in field.each()]
     field.require(levels, "must have a level")
-    return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+    return (
+        cast("pd.Index[Any]", levels[0]) if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+    )
 
 
 def _plain(label: Any) -> Any:
@@ -83,7 +85,7 @@ def _read_zone(field: Field) -> datetime.tzinfo:
         return datetime.UTC  # The instants are the same in a zone that this system lacks.
 
 
-def _read_level(field: Field, count: int) -> pd.Index[Any]:
+def _read_level(field: Field, count: int) -> Any:
     import pandas as pd
 
     type = field["type"].choice(("range", "number", "time", "period", "list"))

@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 
 import ogive
 from ogive._progress import Progress
+from ogive.errors import DataError
 from ogive.storage.archive import FORMAT, VERSION, write_archive
 from ogive.storage.curves import is_built_in
-from ogive.storage.fields import Field, flatten
-from ogive.storage.kinds import parts_of, read_result, write_result
+from ogive.storage.fields import DamagedError, Field, flatten
+from ogive.storage.kinds import design_of, fits_in, link_of, read_result, write_result
+from ogive.storage.specs import NotGivenError
 
 
 def save(
@@ -42,11 +44,11 @@ def save(
     columns : str or list of str, optional
         With `rows`: further columns of the data to keep, such as one to cluster by later.
     """
-    parts = parts_of(fit)
+    fits = fits_in(fit)
     if not isinstance(rows, bool | np.bool_):
         raise TypeError(f"rows must be True or False, not {rows!r:.60}.")
     others = [] if columns is None else [columns] if isinstance(columns, str) else list(columns)
-    if others and not (rows and parts and parts[0].design.spec.formula is not None):
+    if others and not (rows and fits and design_of(fits[0]).spec.formula is not None):
         raise TypeError("columns= goes with rows=True, for a fit to a formula and its data.")
     if not all(isinstance(name, str) for name in others):
         raise TypeError("columns must be the names of columns of the data.")
@@ -57,19 +59,26 @@ def save(
     arrays: dict[str, NDArray[Any]] = {}
     with Progress("Saving"):
         document = flatten(header | write_result(fit, others if rows else None), arrays)
-        # What could not be read back must not take the place of a file that can.
-        specs = [side.spec for part in parts for side in (part.design, *part.design.sides.values())]
-        functions = {name: _uncalled for s in specs for name in getattr(s, "function_names", ())}
-        links = [part.link for part in parts if not is_built_in(part.link)]
-        read_result(Field(document, arrays.__getitem__), functions, links)
+        _read_back(fits, Field(document, arrays.__getitem__))
         if isinstance(path, str | bytes):
             _replace(os.fsdecode(path), lambda file: write_archive(file, document, arrays))
         else:
             write_archive(path, document, arrays)  # type: ignore[arg-type]
 
 
-def _uncalled(*_: Any) -> None:
-    """Stands for the user's functions, which reading needs but never calls."""
+def _read_back(fits: list[Any], document: Field) -> None:
+    """What cannot be read must not take the place of a file that can."""
+    designs = [part for fit in fits for part in (design_of(fit), *design_of(fit).sides.values())]
+    functions = {k: f for part in designs for k, f in getattr(part.spec, "functions", {}).items()}
+    links = [link for link in map(link_of, fits) if not is_built_in(link)]
+    try:
+        read_result(document, functions, links)
+    except NotGivenError:
+        pass  # A pickle left a function behind, which whoever loads the file will supply.
+    except DamagedError as error:
+        raise DataError(
+            f"This result cannot be saved, since {error}. Nothing was written."
+        ) from None
 
 
 def _replace(path: str, write: Callable[[IO[bytes]], None]) -> None:

@@ -30,7 +30,9 @@ _SEARCHES = ("sweep", "mip", "search", "smoothed")
 
 def _write(fit: EstimatorResult[Any], rows: bool) -> Record:
     model = fit._model
-    record = write_estimator(fit, rows) | {"rows": write_sample(model.sample) if rows else None}
+    record: Record = write_estimator(fit, rows) | {
+        "rows": write_sample(model.sample) if rows else None
+    }
     if isinstance(model, SingleIndexModel):
         record["information"] = model.bread
         if rows:
@@ -119,10 +121,10 @@ def read_max_score(field: Field, context: Context) -> MaxScoreResult:
 
 def write_klein_spady(fit: KleinSpadyResult, rows: bool) -> Record:
     model, settings = fit._model, fit._model.settings
-    record = _write_kernel(fit, rows) | {
+    record: Record = _write_kernel(fit, rows) | {
         "criterion": model.criterion,
         "curvature": model.curvature,
-        "equal_weights": model.has_classical_errors,
+        "classical_errors": model.has_classical_errors,
         "settings": {
             "normalise": settings.normalise,
             "bandwidth": settings.bandwidth,
@@ -141,7 +143,7 @@ def read_klein_spady(field: Field, context: Context) -> KleinSpadyResult:
     model.criterion = field["criterion"].number()
     model.curvature = field["curvature"].floats(*model.bread.shape)
     model.trimmed = field["rows"]["trimmed"].mask(len(model.design.X)) if context.rows else absent()
-    if field["equal_weights"].flag():
+    if field["classical_errors"].flag():
         model.default_kind, model.has_classical_errors = None, True
     bandwidth = given["bandwidth"]
     model.settings = KleinSpadySettings(

@@ -19,6 +19,7 @@ from ogive._types import Floats
 from ogive.errors import DataError, FormulaError
 from ogive.formula import Design
 from ogive.formula.formula_spec import FormulaSpec
+from ogive.formula.sparse_columns import SparseColumn
 from ogive.formula.spelling import spell_level
 from ogive.formula.values import Column, Factor, Logical
 from ogive.inference.effects_contrasts import _classes
@@ -62,6 +63,9 @@ def make_sketches(design: Design, weights: Floats) -> Sketches | None:
 
 @np.errstate(all="ignore")
 def _sketch(covariates: Covariates, name: str) -> Sketch:
+    column: object = covariates.columns[name]
+    if isinstance(column, SparseColumn) and len(column.entries) < len(column):
+        return Sketch((0.0, 1.0)) if name in covariates.binary else _sparse_sketch(column)
     x = numeric(covariates.columns[name])
     if covariates.variables[name].only_as_factor:
         with contextlib.suppress(ValueError):
@@ -74,6 +78,14 @@ def _sketch(covariates: Covariates, name: str) -> Sketch:
     if name in covariates.binary:
         return Sketch((0.0, 1.0))
     return Sketch((), mean := float(x.mean()), float(np.abs(x - mean).mean()))
+
+
+def _sparse_sketch(column: SparseColumn) -> Sketch:
+    """From its entries alone, since there may be thousands of such columns."""
+    mean, zeros = float(column.entries.sum()) / len(column), len(column) - len(column.entries)
+    return Sketch(
+        (), mean, float(np.abs(column.entries - mean).sum() + zeros * abs(mean)) / len(column)
+    )
 
 
 def _roundest(covariates: Covariates, name: str, label: str, lowest: float) -> float:

@@ -12,7 +12,7 @@ from ogive.errors import DataError, FormulaError
 from ogive.formula import DesignSpec, Variable
 from ogive.formula.arrays import ArraySpec
 from ogive.formula.contrasts import SCHEMES
-from ogive.formula.evaluate import evaluate
+from ogive.formula.evaluate import builtin_name, evaluate
 from ogive.formula.formula_spec import FormulaSpec
 from ogive.formula.frames import Frame
 from ogive.formula.layout import Coding
@@ -165,13 +165,13 @@ def _write_learned(spec: FormulaSpec) -> Iterator[Record]:
             type, value = "order", state
         elif (node := nodes.get(text := key)) is None:
             continue
-        elif node.name == "scale":
+        elif (function := builtin_name(node.name)) == "scale":
             type, value = "scale", state
-        elif node.name == "poly":
+        elif function == "poly":
             type = "polynomials"
             value = [{part: one[part] for part in ("center", "start", "a", "b")} for one in state]
-        elif node.name in _LISTS:
-            type, value = _LISTS[node.name], [float(x) for x in state]
+        elif function in _LISTS:
+            type, value = _LISTS[function], [float(x) for x in state]
         else:
             type, value = "value" if isinstance(state, float) else "levels", state
         yield {"expression": text, "type": type, "value": value}

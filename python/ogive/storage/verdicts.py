@@ -19,7 +19,7 @@ _TOPICS: dict[str, type[Warning]] = {
 _STATUSES = ("converged", "boundary", "separation", "not converged")
 # What `describe_rows` wrote. A label can be any text, so all goes until the clause ends.
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_ROWS = re.compile(rf"\b(in|on) row(s?) (?>{_QUOTED}|.)+?(?=\. [A-Z]|, so |\.?\Z)", re.DOTALL)
+_ROWS = re.compile(rf"\b(in|on|with) row(s?) (?>{_QUOTED}|.)+?(?=\. [A-Z]|, so |\.?\Z)", re.DOTALL)
 
 
 def told(message: str, rows: bool) -> str:
