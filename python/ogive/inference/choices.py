@@ -14,6 +14,7 @@ from ogive.inference import wald
 from ogive.inference.clusters import carried_over, read_clusters
 from ogive.inference.covariance import Covariance
 from ogive.inference.model import Fit, Model
+from ogive.inference.partitioned_model import PartitionedModel
 
 if TYPE_CHECKING:
     from ogive.inference.bootstrap import Seed
@@ -43,6 +44,13 @@ def choose_covariance(model: Model, kind: str | None, request: Request) -> Covar
         kind = "HC1" if getattr(model, "is_linear", False) else "HC0"
     kind = one_of(model.default_information if kind is None else kind, _KINDS, "kind")
     _check_options(kind, request)
+    if isinstance(model, PartitionedModel):
+        if kind == "bootstrap":
+            raise ValueError(
+                "The bootstrap would read these data thousands of times. For a model that was "
+                "fitted a batch at a time, use 'HC0' to 'HC3', with cluster= if there are any."
+            )
+        return _compute(model, kind, request)
     ways = [] if request.cluster is None else read_clusters(model, request.cluster)
     return _compute(model, kind, request._replace(cluster=ways))
 
@@ -69,6 +77,8 @@ def _compute(model: Model, kind: str, request: Request) -> Covariance | None:
         covariance = _inverse_information(model, kind, width, conditional)
     elif kind == "bootstrap":
         covariance = _bootstrap(model, request, conditional)
+    elif isinstance(model, PartitionedModel):
+        covariance = model.covariance_from_scores(kind, width, request)
     else:
         covariance = _from_scores(model, kind, width, request)
     covariance = covariance._replace(choice=choice)
@@ -164,11 +174,15 @@ def select_parameters(names: Sequence[str], chosen: str | Iterable[str] | None) 
 
 
 def confidence_intervals(fit: Fit, level: float, method: str | None, rows: Sequence[int]) -> Floats:
-    """By profile likelihood, unless the estimator or the covariance is not the likelihood's."""
+    """By profile likelihood, unless the estimator or the covariance is not the likelihood's.
+
+    Nor by default where the data would be read again for each of its hundreds of passes.
+    """
     model, label = fit._model, fit._covariance.label
     own_covariance = fit._covariance is model.covariance
     if method is None:
-        method = "profile" if own_covariance and model.is_maximum_likelihood else "wald"
+        cheap = model.is_maximum_likelihood and not isinstance(model, PartitionedModel)
+        method = "profile" if own_covariance and cheap else "wald"
     if one_of(method, ("profile", "wald", "percentile"), "method") == "percentile":
         from ogive.inference.bootstrap import percentile_intervals
 

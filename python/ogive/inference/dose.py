@@ -17,6 +17,7 @@ from ogive.inference.effects_covariates import numeric
 from ogive.inference.effects_rows import MeanScene, Population, grid
 from ogive.inference.effects_table import Table, labelled_as, model_of
 from ogive.inference.model import Fit, Model
+from ogive.inference.partitioned_model import outlined
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,6 +60,7 @@ def effective_dose(
         If the curve does not reach `p`, or does so more than once among the observed doses. The
         dose is then NaN.
     """
+    fit, partitioned = outlined(fit)
     model = model_of(fit)
     refusal = "An effective dose needs a model with one response and linear predictor."
     if "response" not in model.prediction_types:
@@ -76,6 +78,8 @@ def effective_dose(
     targets = _targets(model, p)
     population = Population(covariates, covariates.designs, covariates.weights)
     observed = numeric(covariates.columns[name])[population.rows]
+    if partitioned is not None:
+        ((_, population),) = partitioned.at_means(covariates, points[0][1])
     solved = []
     for values, settings in points:
         averager = Averager(predictor, MeanScene(population, settings))

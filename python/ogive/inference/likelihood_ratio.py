@@ -12,6 +12,7 @@ from ogive.errors import ConvergenceWarning, DataError, warn
 from ogive.inference.glm_view import as_glm, estimates_theta
 from ogive.inference.model import Fit, Model
 from ogive.inference.nested_terms import check_nested_terms
+from ogive.inference.partitioned_model import on_common_rows
 from ogive.inference.significance import HypothesisTest, chi_squared_tail, maximum_likelihood_model
 from ogive.links import Gosset, Link, ParametricLink, get
 from ogive.links.parametric import shape_range
@@ -72,7 +73,7 @@ def check_nested(small: Model, large: Model) -> Nesting:
             "The models are not nested: the smaller one estimates theta, and the larger holds it "
             "fixed. Compare them by their AIC."
         )
-    check_nested_terms(small, large, nesting.shifted)
+    check_nested_terms(*on_common_rows(small, large), nesting.shifted)
     if estimates_theta(large) and (glm := as_glm(small)) and glm.family.name == "poisson":
         nesting = nesting._replace(on_boundary=nesting.on_boundary + 1)
     for which, model in (("smaller", small), ("larger", large)):
@@ -180,6 +181,7 @@ def _response(model: Model) -> tuple[Floats, Floats]:
 
 def check_same_data(a: Model, b: Model) -> None:
     """Refuse models of different families, rows, responses or weights."""
+    a, b = on_common_rows(a, b)
     kinds = [str(glm.family) if (glm := as_glm(m)) else type(m).__name__ for m in (a, b)]
     if estimates_theta(b) and kinds[0] in ("poisson", "negative_binomial"):
         kinds[0] = kinds[1]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 import numpy as np
 
@@ -16,9 +17,17 @@ from ogive._types import Floats
 from ogive.errors import DataError
 from ogive.families import Family
 from ogive.formula import Design
+from ogive.inference.partitioned_model import PartitionedModel
 from ogive.inference.wald import critical_value
 from ogive.links import Link
 from ogive.links.parametric import shape_range
+from ogive.models.engines import (
+    Arguments,
+    in_batches,
+    is_partitioned,
+    partitioned,
+    predict_in_batches,
+)
 from ogive.models.glm_model import GlmModel, fit_problem
 from ogive.models.glm_problem import GlmProblem
 from ogive.models.inputs import on_complete_rows, read_design
@@ -54,6 +63,8 @@ def glm(
     formula : str
         In R's grammar, such as ``"y ~ x * g + offset(log(e))"``.
     data : pandas or polars DataFrame, Arrow table, or dict of arrays
+        Or, to be read a batch at a time: the path of a Parquet file or folder, a polars LazyFrame
+        or a Dask DataFrame.
     X, y : arrays
         Instead of a formula and data. X is used as it is: no intercept is added, and float64 is
         not copied. For the binomial, y may have two columns, of successes and failures.
@@ -105,6 +116,17 @@ def glm(
         )
     settings = resolve_threads(threads), positive_integer(max_iter, "max_iter")
     extras = {"weights": weights, "offset": offset}
+    if is_partitioned(data) and isinstance(formula, str) and X is None and y is None:
+        if method != "ml":
+            raise ValueError(
+                "method='firth' needs the rows in memory. Read the data first, or use method='ml': "
+                "the bias that Firth's method removes vanishes as the rows grow many."
+            )
+        given = Arguments(formula, data, {}, extras, contrasts, functions, *settings)
+        with Progress("Fitting"):
+            model = partitioned().glm_model(given, family, link, start)
+        model.convergence.announce()
+        return GlmResult(model)
     design = read_design(formula, data, X, y, extras, contrasts=contrasts, functions=functions)
     initial = None if start is None else read_start(start, design)
 
@@ -177,12 +199,17 @@ class GlmResult(Result[GlmModel]):
     @property
     def fitted(self) -> pd.Series[float]:
         """The fitted means of the complete rows, under the data's own labels."""
+        if isinstance(self._model, PartitionedModel):
+            return self._model.per_row(self, operator.attrgetter("fitted"))
         return self._per_row(self._model.means.mean)
 
     def residuals(self, type: str = "deviance") -> pd.Series[float]:
         """The "deviance", "pearson", "working" or "response" residuals, as R defines them."""
         kinds = ("deviance", "pearson", "working", "response")
-        return self._per_row(self._model.residuals(one_of(type, kinds, "type")))
+        one_of(type, kinds, "type")
+        if isinstance(self._model, PartitionedModel):
+            return self._model.per_row(self, operator.methodcaller("residuals", type))
+        return self._per_row(self._model.residuals(type))
 
     @overload
     def predict(
@@ -221,6 +248,8 @@ class GlmResult(Result[GlmModel]):
         ----------
         newdata : frame, dict or array, optional
             By default the rows that were fitted. A row with a missing value predicts NaN.
+            A path to Parquet or a polars LazyFrame is read a batch at a time, and for a Dask
+            DataFrame the result is a lazy Dask Series or DataFrame.
         interval : "confidence", optional
             Return a DataFrame with the columns estimate, se, lower and upper. The interval is
             formed on the scale of the link, so that it respects the range of the mean, and it
@@ -232,6 +261,9 @@ class GlmResult(Result[GlmModel]):
         one_of(type, model.prediction_types, "type")
         if newdata is None and offset is not None:
             raise TypeError("offset= belongs to new rows: pass newdata with it.")
+        if in_batches(model, newdata):
+            options = {"type": type, "interval": interval, "level": level, "offset": offset}
+            return cast("Floats", predict_in_batches(self, newdata, options))
         if newdata is None:
             X, offsets = model.X, model.problem.offset
         else:

@@ -16,7 +16,7 @@ from ogive.models.glm_model import GlmModel, fit_problem
 from ogive.models.glm_problem import GlmProblem
 from ogive.models.parameters import design_coefficients
 from ogive.report.layout import number
-from ogive.solvers.convergence import Finding
+from ogive.solvers.convergence import Convergence, Finding
 
 #: Beyond this multiple of the largest mean, theta changes no variance by a millionth.
 _POISSON_LIMIT = 1e6
@@ -134,7 +134,12 @@ def fit_negative_binomial(
         )
         if settled:
             break
-    convergence = model.convergence
+    convergence = with_verdict_on_theta(model.convergence, theta, settled=settled)
+    return NegativeBinomialModel(design, model.problem, model.optimum, model._expected, convergence)
+
+
+def with_verdict_on_theta(convergence: Convergence, theta: float, *, settled: bool) -> Convergence:
+    """The verdict on the last fit of the coefficients, with what there is to say of theta."""
     if theta == math.inf:
         message = (
             "theta runs to infinity, the Poisson limit: the counts vary no more than the Poisson "
@@ -148,4 +153,4 @@ def fit_negative_binomial(
             ConvergenceWarning, "theta was still moving at the limit on iterations. Raise max_iter."
         )
         convergence = convergence._replace(status="not converged", findings=(finding,))
-    return NegativeBinomialModel(design, model.problem, model.optimum, model._expected, convergence)
+    return convergence

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -14,9 +15,17 @@ from ogive._progress import Progress
 from ogive._types import Floats
 from ogive.errors import DataError, DataWarning, FormulaError, warn
 from ogive.formula import Design, describe_rows
+from ogive.inference.partitioned_model import PartitionedModel
 from ogive.links import Link
 from ogive.models.categorical import CategoricalResult, Rows
 from ogive.models.categories import Categories, read_categories
+from ogive.models.engines import (
+    Arguments,
+    in_batches,
+    is_partitioned,
+    partitioned,
+    predict_in_batches,
+)
 from ogive.models.inputs import detached, on_complete_rows, orthogonalized, read_design
 from ogive.models.labels import labelled, labels
 from ogive.models.ordinal_model import OrdinalModel
@@ -68,11 +77,15 @@ def ordinal(
     settings = resolve_threads(threads), positive_integer(max_iter, "max_iter")
     sides = side_formulas(formula, nominal, scale)
     extras = {"weights": weights, "offset": offset}
-    design = read_design(
-        formula, data, X, y, extras, contrasts=contrasts, functions=functions, side_formulas=sides
-    )
-    with Progress("Fitting"):
-        model = fit_ordinal(design, link, levels, *settings)
+    if is_partitioned(data) and isinstance(formula, str) and X is None and y is None:
+        given = Arguments(formula, data, sides, extras, contrasts, functions, *settings)
+        with Progress("Fitting"):
+            model = partitioned().ordinal_model(given, link, levels)
+    else:
+        options = {"contrasts": contrasts, "functions": functions, "side_formulas": sides}
+        design = read_design(formula, data, X, y, extras, **options)
+        with Progress("Fitting"):
+            model = fit_ordinal(design, link, levels, *settings)
     model.convergence.announce()
     return OrdinalResult(model)
 
@@ -98,10 +111,8 @@ def read_distribution(link: str | Link) -> Link:
     return link
 
 
-def fit_ordinal(
-    design: Design, link: Link, levels: Iterable[Any] | None, threads: int, max_iter: int = 100
-) -> OrdinalModel:
-    """Check the design and fit it, without issuing the warnings about convergence."""
+def check_formulas(design: Design) -> None:
+    """Refuse, or warn of, what the thresholds leave no room for."""
     by_formula = design.spec.formula is not None
     if by_formula and not design.spec.has_intercept:
         warn(
@@ -114,6 +125,13 @@ def fit_ordinal(
     if "nominal" in design.sides and not design.sides["nominal"].spec.has_intercept:
         raise FormulaError("nominal= must keep its intercept, which is the thresholds themselves.")
 
+
+def fit_ordinal(
+    design: Design, link: Link, levels: Iterable[Any] | None, threads: int, max_iter: int = 100
+) -> OrdinalModel:
+    """Check the design and fit it, without issuing the warnings about convergence."""
+    check_formulas(design)
+
     def fit(rows: Design) -> OrdinalModel:
         categories = read_categories(rows, levels, ordered=True)
         return fit_categories(rows, categories, link, threads, max_iter)
@@ -125,20 +143,36 @@ def fit_categories(
     design: Design, categories: Categories, link: Link, threads: int, max_iter: int
 ) -> OrdinalModel:
     """Fit a checked design to a response that has been read."""
-    ones, spec = np.broadcast_to(1.0, (len(design.X), 1)), design.spec
-    sides, scale, kept = design.sides, ones[:, :0], []
-    if "scale" in sides:
-        # A constant would only rescale the thresholds and the coefficients.
-        whole = sides["scale"].X
-        independent = orthogonalized(np.c_[ones, whole], categories.weights, threads)[0]
-        kept = [j - 1 for j in independent[1:]]
-        scale = whole[:, kept]
+    kept = scale_columns(design, categories.weights, threads)
+    return OrdinalModel(
+        design, ordinal_problem(design, categories, kept, link, threads, max_iter), kept
+    )
+
+
+def scale_columns(design: Design, weights: Floats | None, threads: int) -> list[int]:
+    """The independent columns of the scale formula. A constant would only rescale the others."""
+    if "scale" not in design.sides:
+        return []
+    whole = np.c_[np.ones(len(design.X)), design.sides["scale"].X]
+    return [j - 1 for j in orthogonalized(whole, weights, threads)[0][1:]]
+
+
+def ordinal_problem(
+    design: Design,
+    categories: Categories,
+    kept: Sequence[int],
+    link: Link,
+    threads: int,
+    max_iter: int,
+) -> OrdinalProblem:
+    """`kept` are the independent columns of the scale formula."""
+    ones, spec, sides = np.broadcast_to(1.0, (len(design.X), 1)), design.spec, design.sides
+    scale = sides["scale"].X[:, list(kept)] if "scale" in sides else ones[:, :0]
     location = design.X[:, 1:] if spec.formula is not None and spec.has_intercept else design.X
     nominal = sides["nominal"].X if "nominal" in sides else ones
-    problem = OrdinalProblem(
+    return OrdinalProblem(
         location, nominal, scale, categories, design.offset, link, threads, max_iter
     )
-    return OrdinalModel(design, problem, kept)
 
 
 class OrdinalResult(CategoricalResult[OrdinalModel]):
@@ -153,6 +187,32 @@ class OrdinalResult(CategoricalResult[OrdinalModel]):
         model = self._model
         count = len(model.sections()[-1][1])
         return labelled(model.parameters.values[:count], labels(model.parameters.names[:count]))
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        """Each category's probability on the complete rows, under the data's own labels."""
+        if isinstance(self._model, PartitionedModel):
+            return self._model.per_row(self, operator.attrgetter("fitted"))
+        return super().fitted
+
+    def residuals(self, type: str = "response") -> pd.DataFrame:
+        if isinstance(self._model, PartitionedModel):
+            return self._model.per_row(self, operator.methodcaller("residuals", type))
+        return super().residuals(type)
+
+    def predict(
+        self,
+        newdata: Any = None,
+        type: str = "response",
+        *,
+        interval: bool | str | None = None,
+        level: float = 0.95,
+        offset: Any = None,
+    ) -> Any:
+        if in_batches(self._model, newdata):
+            options = {"type": type, "interval": interval, "level": level, "offset": offset}
+            return predict_in_batches(self, newdata, options)
+        return super().predict(newdata, type, interval=interval, level=level, offset=offset)
 
     def intercept_form(self) -> pd.DataFrame:
         """The estimate and se of each parameter in Jeliazkov and Rahman's form of the model.

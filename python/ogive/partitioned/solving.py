@@ -1,0 +1,204 @@
+"""The search for the maximum: on the sample as far as that goes, then by a few full passes."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from ogive import _core
+from ogive._types import Floats
+from ogive.formula import Design
+from ogive.inference.covariance import Covariance
+from ogive.inference.model import Optimum
+from ogive.links.parametric import shape_range
+from ogive.models.glm_problem import GlmProblem
+from ogive.partitioned.batches import Batch
+from ogive.partitioned.data import Data
+from ogive.partitioned.forms import Form, Problem
+from ogive.partitioned.separation import separation
+from ogive.solvers import driver
+from ogive.solvers.convergence import Convergence, assess
+from ogive.solvers.driver import NotFiniteError, Solution
+from ogive.solvers.rank import orthogonalized
+from ogive.solvers.shape_search import ShapeSearch
+
+#: The leverage of a row whose level has fewer than fifty in the sample.
+_RARE = 0.02
+
+
+def _sums(
+    form: Form, point: Optimum, curvature: str, with_shape: bool, batch: Batch
+) -> tuple[Any, ...] | None:
+    """One batch's part of a pass. A search ends on the expected information, as do the totals."""
+    if (design := form.design(batch)) is None:
+        return None
+    likelihood: _core.RowObjective = form.problem(design).likelihood()
+    likelihood = likelihood if point.basis is None else likelihood.rebased(point.basis)
+    sums = likelihood.evaluate(point.coef, point.shape, curvature, with_shape)
+    totals = form.totals(design, point) if curvature == "expected" else None
+    return sums.loglik, sums.score, sums.information, totals
+
+
+class _Pass:
+    def __init__(self, form: Form, data: Data, basis: Floats | None) -> None:
+        self.form, self.data, self.basis = form, data, basis
+        #: The last point at which the totals were taken, and those.
+        self.latest: tuple[Floats, Any] = np.empty(0), None
+
+    def __call__(
+        self, coef: Floats, shape: Floats, curvature: str, with_shape: bool
+    ) -> tuple[float, Floats, Floats]:
+        point = Optimum(coef, shape, 0.0, coef, self.basis, [], [])
+        task = functools.partial(_sums, self.form, point, curvature, with_shape)
+        sums = self.data.passes.total(task)
+        assert sums is not None
+        if curvature == "expected":
+            self.latest = np.r_[coef, shape], sums[3]
+        return sums[:3]
+
+
+class SummedLikelihood(_core.partitions.SummedObjective):
+    """The likelihood of all the rows, in the basis and the metric of that of their sample."""
+
+    def __init__(self, form: Form, data: Data, sample: _core.RowObjective) -> None:
+        self.sample, self.basis, self._pass = sample, sample.basis, _Pass(form, data, sample.basis)
+        rows = data.counts.complete
+        super().__init__(sample, min(sample.rows / rows, 1), rows, self._pass)
+
+    @classmethod
+    def in_basis(cls, form: Form, data: Data, basis: Floats | None) -> SummedLikelihood:
+        design = form.reduced(data.sample.design(data.reader))
+        sample: _core.RowObjective = form.problem(design, data.threads).likelihood()
+        sample = sample if basis is None else sample.rebased(basis)
+        return cls(form, data, sample.start(shape_range(form.link).standard, 0)[0] or sample)
+
+    def rebased(self, change: Floats) -> SummedLikelihood:
+        """As that of `RowObjective`."""
+        basis = change if self.basis is None else self.basis @ change
+        return self.in_basis(self._pass.form, self._pass.data, basis)
+
+    def start(self, shape: Floats, tolerance: float) -> tuple[SummedLikelihood]:
+        """It has its metric already."""
+        return (self,)
+
+    def totals(self, maximum: _core.Maximum) -> Any:
+        """Those of the form, which usually came with the last pass of the search."""
+        point = np.r_[maximum.anchor, maximum.shape]
+        if not np.array_equal(point, self._pass.latest[0]):
+            self.evaluate(maximum.anchor, maximum.shape)
+        return self._pass.latest[1]
+
+
+class Search(NamedTuple):
+    """Its end, with the sample's design and problem."""
+
+    solution: Solution
+    convergence: Convergence
+    design: Design
+    problem: Problem
+
+
+def maximize(form: Form, data: Data, start: Floats | None = None, *, near: bool = False) -> Search:
+    """`start` has an entry for each column of X. If it is `near`, the sample is passed over."""
+    design = form.reduced(data.sample.design(data.reader))
+    problem = form.problem(design, data.threads)
+    plan = problem._plan()
+    sample, coef, kept = problem.likelihood().start(plan.shapes.standard, plan.rank_tolerance)
+    if sample is None:
+        raise NotFiniteError
+    if start is not None and isinstance(problem, GlmProblem):
+        coef = problem._in_basis(sample, start)
+    elif plan.start is not None:
+        coef = plan.start(sample)
+    whole = cast("_core.RowObjective", SummedLikelihood(form, data, sample))
+    if near:
+        solution = Solution(whole, _on_all_rows(whole, sample, coef, plan), kept)
+    else:
+        restrain = functools.partial(_restrained, form, design, sample, plan)
+        solution = _by_way_of(sample, whole, coef, kept, plan, restrain)
+    infeasible = solution.maximum.status == "infeasible" and not len(plan.shapes.standard)
+    if infeasible and isinstance(problem, GlmProblem):
+        raise problem._no_start_error()
+    solution = driver._well_conditioned(solution, plan)
+    if driver.is_doubtful(solution):
+        if verdict := separation(form, data, solution):
+            return Search(solution, verdict, design, problem)
+        solution = driver.past_plateau(solution, plan)
+    return Search(solution, assess(solution, form.link), design, problem)
+
+
+def _by_way_of(
+    sample: _core.RowObjective,
+    whole: _core.RowObjective,
+    coef: Floats,
+    kept: list[int],
+    plan: driver.Plan,
+    restrain: Callable[[float], tuple[_core.Objective, Floats] | None],
+) -> Solution:
+    shape, patient = plan.shapes.standard, plan._replace(max_iter=max(plan.max_iter, 100))
+    guide: _core.Objective = sample
+    coarse = driver._first_feasible(sample, coef, patient)
+    doubtful = driver.is_doubtful(Solution(sample, coarse, kept))
+    if (doubtful or sample.rows < whole.rows) and (held := restrain(0 if doubtful else _RARE)):
+        guide, centre = held
+        coarse = guide.maximize(centre if doubtful else coarse.coef, shape)
+    if doubtful or not len(shape):
+        solution = Solution(whole, _on_all_rows(whole, sample, coarse.coef, plan), kept)
+        if not len(shape) or solution.maximum.status != "converged":
+            return solution
+    search = ShapeSearch(guide, plan.shapes, plan.max_iter)
+    maximum = search.polish(whole, search.explore(coarse))
+    return Solution(whole, maximum, kept, search if search.free else None)
+
+
+def _restrained(
+    form: Form, design: Design, sample: _core.RowObjective, plan: driver.Plan, least: float
+) -> tuple[_core.Objective, Floats] | None:
+    """The sample's likelihood with a pull towards a constant predictor, and that predictor.
+
+    A rare level has few rows in a sample, which often separate, and the way back from so far would
+    take many passes. As in Firth's method each row pulls by its leverage, here if that is above
+    `least`, so that a level's rows together pull as hard as one row.
+    """
+    (X, *_), weights = form.matrices(design)
+    used, shape = np.ones(len(X)) if weights is None else 1.0 * (weights > 0), plan.shapes.standard
+    _, basis, gram = orthogonalized(X, used, 1)
+    root = Covariance.from_information(gram, 1.0, "").root
+    leverage = used * _core.squared_row_lengths(X, root if basis is None else basis @ root, 1)
+    if not (leverage > least).any():
+        return None
+    prior = design.extras.get("weights", used)
+    pulls = {"weights": leverage * (leverage > least) * np.median(prior[used > 0])}
+    pulling: _core.RowObjective = form.problem(replace(design, extras=pulls)).likelihood()
+    pulling = pulling if sample.basis is None else pulling.rebased(sample.basis)
+    centre = _centre(sample, plan)
+    if not np.isfinite(precision := pulling.evaluate(centre, shape).information).all():
+        return None
+    if not isinstance(pulling, _core.GlmLikelihood):
+        # An ordinal model's information is the observed one, which need not be definite.
+        scale = np.sqrt(np.abs(np.diag(precision))) + 1e-150
+        values, vectors = np.linalg.eigh(precision / scale / scale[:, None])
+        half = scale[:, None] * vectors * np.sqrt(values.clip(0))
+        precision = half @ half.T
+    return sample.penalized(np.r_[centre, shape], np.pad(precision, (0, len(shape)))), centre
+
+
+def _centre(sample: _core.RowObjective, plan: driver.Plan) -> Floats:
+    return sample.start(plan.shapes.standard, 0)[1] if plan.rescue is None else plan.rescue(sample)
+
+
+def _on_all_rows(
+    whole: _core.Objective, sample: _core.RowObjective, coef: Floats, plan: driver.Plan
+) -> _core.Maximum:
+    """The sample's estimate may give some other row no valid mean, and must then be shrunk."""
+    shape = plan.shapes.standard
+    maximum = whole.maximize(coef, shape, plan.max_iter, warm=True)
+    for share in (0.1, 0.5, 1.0):
+        if maximum.status == "infeasible":
+            nearer = coef + share * (_centre(sample, plan) - coef)
+            maximum = whole.maximize(nearer, shape, plan.max_iter)
+    return maximum
