@@ -15,8 +15,15 @@ template <class Visit>
 void for_each_entry(const Block& block, Visit visit) {
   const Compressed x = *block.sparse->layout.source;
   const std::int64_t* const starts = x.starts + block.first;
-  for (int i = 0; i < block.count; ++i) {
-    for (std::int64_t e = starts[i]; e < starts[i + 1]; ++e) visit(i, x.indices[e], x.values[e]);
+  const int count = block.count;
+  // The usual block of a single factor has exactly one entry in every row.
+  if (const Index e = starts[0];
+      block.sparse->layout.source->pairs == 0 && starts[count] - e == count) {
+    for (int i = 0; i < count; ++i) visit(i, x.indices[e + i], x.values[e + i]);
+    return;
+  }
+  for (Index i = 0, e = starts[0]; i < count; ++i) {
+    for (const Index end = starts[i + 1]; e < end; ++e) visit(i, x.indices[e], x.values[e]);
   }
 }
 
@@ -137,7 +144,7 @@ void complete_panel(const Block& block) {
   const Matrix& shares = block.sparse->layout.sparse_basis;
   if (shares.size() == 0) return;
   const Panel panel = block.panel;
-  for_each_entry(block, [&](int i, Index j, double value) {
+  for_each_entry(block, [&](Index i, Index j, double value) {
     const double* const share = shares.col(j).data();
     for (int k = 0; k < panel.columns; ++k) panel.data[k * panel.stride + i] += value * share[k];
   });
@@ -151,7 +158,7 @@ void multiply_with_sparse(const Block& block, const double* coefficients, double
   block.multiply_panel(work.narrow.data(), out);
   const Index* const positions = work.layout.positions.data();
   // A column that the basis leaves out still passes on its NaN, as it does in the panel.
-  for_each_entry(block, [=](int i, Index j, double value) {
+  for_each_entry(block, [=](Index i, Index j, double value) {
     out[i] += value * (positions[j] < 0 ? 0 : coefficients[positions[j] - cut]);
   });
 }
@@ -164,7 +171,7 @@ void cross_with_sparse(const Block& block, const double* v, double* out) {
   for (int k = 0; k < block.panel.columns; ++k)
     out[work.layout.panel_positions[cut + k] - cut] += work.narrow[k];
   const Index* const positions = work.layout.positions.data();
-  for_each_entry(block, [=](int i, Index j, double value) {
+  for_each_entry(block, [=](Index i, Index j, double value) {
     if (positions[j] >= 0) out[positions[j] - cut] += value * v[i];
   });
 }
@@ -179,23 +186,31 @@ void gram_with_sparse(const Block& block, const double* weight) {
 
   // Two doubles wide on every processor, and on a double's alignment.
   using Pair = double __attribute__((vector_size(16), aligned(8), may_alias));
+  double* const by_column = sums + m * m + cut;
+  for_each_entry(block, [=](Index i, Index j, double value) __attribute__((always_inline)) {
+    const double factor = weight[i] * value;
+    const Index stride = panel.stride, columns = panel.columns;
+    const double* from = panel.data + i;
+    double* own = by_column + j * (m + 1);
+    own[columns] += factor * value;
+    for (Index k = columns / 4; k > 0; --k, from += 4 * stride, own += 4) {
+      *reinterpret_cast<Pair*>(own) += factor * Pair{from[0], from[stride]};
+      *reinterpret_cast<Pair*>(own + 2) += factor * Pair{from[2 * stride], from[3 * stride]};
+    }
+    if (columns & 2) *reinterpret_cast<Pair*>(own) += factor * Pair{from[0], from[stride]};
+    if (columns & 1) own[columns & 2] += factor * from[(columns & 2) * stride];
+  });
+  if (layout.source->pairs == 0) return;
+
   const Compressed x = *layout.source;
   const Index* const origin = layout.source->origin.data();
-  double* const by_column = sums + m * m + cut;
   double* const skyline = sums + m * m + x.columns * (m + 1);
   for (int i = 0; i < block.count; ++i) {
     const Index begin = x.starts[block.first + i], end = x.starts[block.first + i + 1];
-    for (Index e = begin; e < end; ++e) {
-      const Index j = x.indices[e];
-      const double value = x.values[e], factor = weight[i] * value;
-      double* const own = by_column + j * (m + 1);
-      const double* from = panel.data + i;
-      int k = 0;
-      for (; k + 1 < panel.columns; k += 2, from += 2 * panel.stride)
-        *reinterpret_cast<Pair*>(own + k) += factor * Pair{from[0], from[panel.stride]};
-      if (k < panel.columns) own[k] += factor * from[0];
-      own[panel.columns] += factor * value;
-      for (Index f = begin; f < e; ++f) skyline[origin[j] + x.indices[f]] += factor * x.values[f];
+    for (Index e = begin + 1; e < end; ++e) {
+      const double factor = weight[i] * x.values[e];
+      const Index first_slot = origin[x.indices[e]];
+      for (Index f = begin; f < e; ++f) skyline[first_slot + x.indices[f]] += factor * x.values[f];
     }
   }
 }

@@ -145,12 +145,17 @@ def test_every_format(arrays, format, kind):
     assert_allclose(fit.predict(matrix), dense.fitted, rtol=1e-10)
 
 
-def test_duplicates_are_summed_and_the_matrix_is_left_alone():
-    values, indices = np.array([100, 1, 100, 2, 3], dtype=np.int8), np.array([1, 0, 1, 1, 0])
-    matrix = sparse.csr_array((values.copy(), indices.copy(), [0, 3, 4, 5]), (3, 2))
-    fit = og.lm(X=matrix, y=[201.0, 2, 3])
+@pytest.mark.parametrize("format", ["csr", "coo"])
+def test_duplicates_are_summed_and_the_matrix_is_left_alone(format):
+    values = np.array([100, 1, 100, *[1] * 9], dtype=np.int8)
+    indices, starts = np.array([1, 0, 1, *[0] * 9]), np.r_[0, 3:13]
+    matrix = sparse.csr_array((values.copy(), indices.copy(), starts), (10, 2)).asformat(format)
+    with always_sparse():
+        fit = og.lm(X=matrix, y=[201.0, *[1] * 9])
+    assert is_sparse(fit)
     assert_allclose(fit.coef, [1, 1])
-    assert_array_equal([matrix.data, matrix.indices], [values, indices])
+    assert_array_equal([matrix.data, matrix.tocoo().col], [values, indices])
+    assert matrix.dtype == np.int8
 
 
 @pytest.mark.parametrize("value", [-1, 2**30])

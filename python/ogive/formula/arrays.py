@@ -30,7 +30,7 @@ from ogive.formula.scope import Functions
 from ogive.formula.screening import not_numbers_error, screen_factor
 from ogive.formula.sparse import SparseDesign, rows_with, stored_width
 from ogive.formula.sparse_columns import columns_of
-from ogive.formula.sparse_input import read_sparse
+from ogive.formula.sparse_input import is_sparse, read_sparse
 from ogive.formula.spec import DesignSpec, Variable, code_response
 from ogive.formula.values import Basis, Column, Factor, Rows, all_finite, numbers_of
 
@@ -102,8 +102,8 @@ def _from_array(values: Any, what: str) -> Floats:
 
 def _read_matrix(X: Any) -> tuple[Floats, tuple[str, ...] | None, Frame]:
     """The matrix, the names of its columns if it has any, and its rows' labels."""
-    if type(X) is not np.ndarray and (isinstance(X, SparseDesign) or library_of(X) == "scipy"):
-        matrix = X if isinstance(X, SparseDesign) else read_sparse(X)
+    if type(X) is not np.ndarray and is_sparse(X):
+        matrix = read_sparse(X)
         return matrix, None, Frame(None, (), len(matrix))
     if type(X) is not np.ndarray and _is_table(X):
         frame = open_frame(X).snapshot()

@@ -149,7 +149,7 @@ class SparseDesign(_Array):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         return np.asarray(self.toarray(), dtype=dtype)
 
-    def __array_ufunc__(self, ufunc: Any, method: Any, /, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
         if ufunc is np.matmul and method == "__call__" and not options:
             left, right = inputs
             return self._times(np.asarray(right)) if left is self else self._after(np.asarray(left))
@@ -195,17 +195,13 @@ def placed(pieces: Sequence[tuple[Floats, Ints]], width: int) -> SparseDesign:
             x = matrix.sparse
             indices = columns.astype(x.indices.dtype)[x.indices]
             parts.append(csr_array((x.data, indices, x.indptr), (n_rows, width)))
-            matrix, columns = matrix.dense, columns[matrix.dense_columns]
+            columns, matrix = columns[matrix.dense_columns], matrix.dense
         blocks.append(matrix)
         positions.append(columns)
     if len(parts) > 1:
         # A sum of the parts would drop the zeros that are stored.
-        data, rows, indices = (
-            np.concatenate(each)
-            for each in zip(
-                *((x.data, x.row, x.col) for x in map(csr_array.tocoo, parts)), strict=True
-            )
-        )
+        triplets = [(cells.data, cells.row, cells.col) for cells in (x.tocoo() for x in parts)]
+        data, rows, indices = map(np.concatenate, zip(*triplets, strict=True))
         parts = [csr_array((data, (rows, indices)), (n_rows, width))]
     dense = blocks[0] if len(blocks) == 1 else np.concatenate([block.T for block in blocks]).T
     sparse = parts[0] if parts else csr_array((n_rows, width))

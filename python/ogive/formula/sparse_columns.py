@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ogive._types import Floats, Ints
+from ogive._types import Floats
 from ogive.formula.sparse import SparseDesign
 
 
@@ -16,7 +17,7 @@ from ogive.formula.sparse import SparseDesign
 class SparseColumn:
     """Its nonzero `entries`, in rising `rows`. Like any column it is subset with ``[rows]``."""
 
-    rows: Ints
+    rows: NDArray[np.signedinteger[Any]]
     entries: Floats
     length: int
 

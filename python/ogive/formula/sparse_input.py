@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ogive import _core
 from ogive._types import Floats
 from ogive.errors import DataError
 from ogive.formula import sparse_terms
+from ogive.formula.columns import library_of
 from ogive.formula.memory import fits_in_memory, too_large_error
 from ogive.formula.sparse import SparseDesign
 
@@ -19,8 +21,8 @@ if TYPE_CHECKING:
 _DENSE_SHARE = 0.3
 
 
-def _checked_copy(X: Any) -> csr_array[Any]:
-    """scipy's conversions trust the indices, so those are checked before any is used."""
+def _checked_rows(X: Any) -> csr_array[Any]:
+    """scipy's conversions trust the indices, so those are checked first. X is not changed."""
     from scipy import sparse
 
     if X.format in ("csr", "csc", "bsr"):
@@ -37,18 +39,24 @@ def _checked_copy(X: Any) -> csr_array[Any]:
     elif X.format == "lil":
         if len(X.rows) != X.shape[0] or list(map(len, X.rows)) != list(map(len, X.data)):
             raise ValueError("its rows and data differ in length")
-        return _checked_copy(X.tocsr())
+        return _checked_rows(X.tocsr())
     else:
-        return _checked_copy(X.tocoo())
-    # Duplicates are added up as floats, which do not wrap around.
-    X = type(X)(X, dtype=np.float64, copy=True)
+        return _checked_rows(X.tocoo())
+    # Duplicates are to be added up as floats, which do not wrap around.
+    X.data = X.data.astype(np.float64, copy=False)
     rows: csr_array[Any] = sparse.csr_array(X if X.ndim == 2 else X.reshape((-1, 1)))
-    rows.sum_duplicates()
     return rows
+
+
+def is_sparse(X: object) -> bool:
+    """Whether X is one of scipy's sparse matrices, or a design that is sparse already."""
+    return isinstance(X, SparseDesign) or library_of(X) == "scipy"
 
 
 def read_sparse(X: Any) -> Floats:
     """A copy of X in which the well-filled columns are dense; wholly dense if that is tiny."""
+    if isinstance(X, SparseDesign):
+        return X
     if len(X.shape) > 2:
         raise DataError(f"X must have one or two dimensions, but has shape {X.shape}.")
     if X.dtype.kind not in "fiub":
@@ -57,18 +65,17 @@ def read_sparse(X: Any) -> Floats:
         what = f"A sparse X of shape {X.shape}"
         raise too_large_error(what, cells, "Use fewer rows or columns.")
     try:
-        rows = _checked_copy(X)
+        rows = _checked_rows(X)
     except (ValueError, TypeError, IndexError, OverflowError) as error:
         raise DataError(f"X is not a valid sparse matrix: {error}. Build it again.") from None
     n_rows, width = rows.shape
     if n_rows * width < sparse_terms.FEWEST_CELLS:
         return np.asarray(rows.toarray())
-    rows.eliminate_zeros()
-    filled = np.bincount(rows.indices, minlength=width) > _DENSE_SHARE * n_rows
-    dense_columns = np.flatnonzero(filled)
-    dense: Floats = rows[:, dense_columns].toarray()
-    if filled.all():
+    dense, columns, values, indices, starts = _core.split_columns(
+        rows.indptr, rows.indices, rows.data, width, _DENSE_SHARE
+    )
+    if len(columns) == width:
         return dense
-    rows.data[filled[rows.indices]] = 0
-    rows.eliminate_zeros()
-    return SparseDesign(dense, dense_columns, rows)
+    others = type(rows)((values, indices, starts.astype(rows.indptr.dtype)), rows.shape)
+    others.sum_duplicates()
+    return SparseDesign(dense, np.array(columns, dtype=np.intp), others)

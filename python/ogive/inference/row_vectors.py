@@ -96,11 +96,11 @@ class RowVectors:
     def gram_of_sums(self, codes: Ints, n_groups: int) -> Floats:
         """The sum of the outer products of each group's sum. The code -1 is in no group."""
         if self._is_sparse:
-            matrix, basis = self._joined()
-            sums = _sparse_group_sums(matrix, codes, n_groups)
-            if sums.sparse.nnz < _SPARSE_SHARE * sums.size:
-                return _gram(sums, basis, np.ones(n_groups), 1)
-            blocks = RowVectors([Band(sums, None, basis)])._blocks(_CELLS_OF_SUMS)
+            joined, basis = self._joined()
+            totals = _sparse_group_sums(joined, codes, n_groups)
+            if totals.sparse.nnz < _SPARSE_SHARE * totals.size:
+                return _gram(totals, basis, np.ones(n_groups), 1)
+            blocks = RowVectors([Band(totals, None, basis)])._blocks(_CELLS_OF_SUMS)
             return sum((block.T @ block for _, block in blocks), np.zeros((self.width, self.width)))
         total = np.zeros((self.width, self.width))
         step = max(_CELLS_OF_SUMS // max(self.width, 1), n_groups // 16, 1)

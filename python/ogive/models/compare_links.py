@@ -84,7 +84,11 @@ def compare_links(
     )
     extras = {"weights": weights, "offset": offset}
     sides = side_formulas(formula, nominal, scale)
-    options = {"contrasts": contrasts, "functions": functions, "side_formulas": sides}
+    options: dict[str, Any] = {
+        "contrasts": contrasts,
+        "functions": functions,
+        "side_formulas": sides,
+    }
     design = read_design(formula, data, X, y, extras, **options)
     if levels is not None or sides or _has_many_categories(design):
         for link in chosen.values():

@@ -34,7 +34,7 @@ def inverse_root(matrix: Floats) -> Floats | None:
     if not (np.isfinite(matrix).all() and (diagonal > 1e-280).all()):
         return None
     if is_large(len(matrix)):
-        return _core.inverse_root(matrix)
+        return _core.inverse_root(matrix if matrix.flags.f_contiguous else matrix.T)
     scale = np.sqrt(diagonal)
     try:
         lower = np.linalg.cholesky(matrix / scale / scale[:, None])

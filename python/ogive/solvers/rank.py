@@ -49,7 +49,7 @@ def null_space(X: Floats, rows: Floats, threads: int) -> tuple[Ints, Floats, Flo
         sums = _core.weighted_products(X, None, rows, both, threads).information
         overlaps = sums[: len(kept), len(kept) :]
         if (root := inverse_root(gram)) is None:
-            relations = np.linalg.lstsq(gram, overlaps)[0]
+            relations = np.asarray(np.linalg.lstsq(gram, overlaps)[0], dtype=np.float64)
         else:
             relations = product(root, product(root.T, overlaps))
         directions = -product(basis, relations)

@@ -45,8 +45,8 @@ def find_sparse_separation(
         involved[:] = False  # the rows that remain all pull one way, which an intercept can follow
     if involved[X.dense_columns].any() and involved.sum() > involved[X.dense_columns].sum():
         # Where a covariate separates, the levels run off with it but are not to blame.
-        width, own = X.dense.shape[1], coef[X.dense_columns]
-        alone = find_separation(X.dense, open_sides, range(width), own, threads, X.places[constant])
+        own, ones = coef[X.dense_columns], X.places[list(constant)].tolist()
+        alone = find_separation(X.dense, open_sides, range(len(own)), own, threads, ones)
         if alone is not None and alone.rows.sum() >= moved.sum():
             moved, involved = alone.rows, np.isin(X.places, alone.columns)
             involved[list(constant)] = False
