@@ -241,3 +241,16 @@ def test_an_error_in_a_custom_function_reaches_the_user():
     X, y = binary(500, 2)
     with pytest.raises(ZeroDivisionError, match="mine"):
         og.glm(X=X, y=y, link=og.links.Custom(cdf=stats.norm.cdf, density=density))
+
+
+def test_heavy_tails_are_fitted_where_the_standard_link_has_no_information():
+    data = {
+        "x": np.tile([-1, -0.5, 0, 0.2, 0.5, 1, 1.5, 2], 2),
+        "y": np.tile([0, 0, 1, 0, 1, 0, 1, 1], 2),
+        "shift": np.tile([-40.0, 0, 0, 0, 0, 0, 0, 60], 2),
+    }
+    data["shift"][1] = 3e3
+    fit = og.glm("y ~ x + offset(shift)", data, link=og.links.Gosset(0.3))
+    a, b = np.mgrid[-5:5:41j, -10:10:41j].reshape(2, -1, 1)
+    margins = (2 * data["y"] - 1) * (a + b * data["x"] + data["shift"])
+    assert fit.loglik >= stats.t.logcdf(margins, 0.3).sum(axis=1).max()

@@ -136,8 +136,10 @@ class ShapeSearch:
             return best
         size = len(best.coef)
         values, vectors = np.linalg.eigh(standard.information[:size, :size])
-        whiten = vectors * np.sqrt(np.maximum(values, 1e-14 * values[-1]))
-        scatter = np.linalg.inv(whiten) / (np.linalg.norm(standard.coef @ whiten) + 1e-300)
+        # An enormous offset can leave the standard fit with no information at all.
+        lengths = np.sqrt(np.maximum(values, 1e-14 * values[-1])) if values[-1] > 0 else 1.0
+        whiten = vectors * lengths
+        scatter = (vectors / lengths).T / (np.linalg.norm(standard.coef @ whiten) + 1e-300)
         random, failures = np.random.default_rng(0), 0
         for attempt in range(10 * _PATIENCE):
             reach = (0.4, 0.8, 1.6)[attempt % 3] * np.linalg.norm(best.coef @ whiten)
