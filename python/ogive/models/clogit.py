@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ogive._habits import explains_calls
 from ogive import _core, families
 from ogive._arguments import one_of, positive_integer
 from ogive._machine import resolve_threads
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@explains_calls
 def clogit(
     formula: str | None = None,
     data: Any = None,
@@ -67,7 +69,15 @@ def clogit(
     settings = resolve_threads(threads), positive_integer(max_iter, "max_iter")
     extras = {"weights": weights, "offset": offset}
     design = read_design(
-        formula, data, X, y, extras, contrasts=contrasts, functions=functions, specials=("strata",)
+        formula,
+        data,
+        X,
+        y,
+        extras,
+        sparse=False,
+        contrasts=contrasts,
+        functions=functions,
+        specials=("strata",),
     )
     if ("strata" in design.specials) == (strata is not None):
         raise TypeError("Give the strata once: as strata(id) in the formula, or as strata=.")
@@ -137,6 +147,7 @@ class ClogitResult(Result[ConditionalModel]):
         one_of(type, ("response",), "type")
         return self._per_row(self._model.y - self._model.probabilities)
 
+    @explains_calls
     def predict(
         self, newdata: Any = None, type: str = "response", *, strata: Any = None, offset: Any = None
     ) -> Floats:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from ogive._habits import explains_calls
 from ogive import _core
 from ogive._arguments import one_of, positive_integer
 from ogive._lazy import cached_property
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@explains_calls
 def multinomial(
     formula: str | None = None,
     data: Any = None,
@@ -65,7 +67,14 @@ def multinomial(
     """
     settings = resolve_threads(threads), positive_integer(max_iter, "max_iter")
     design = read_design(
-        formula, data, X, y, {"weights": weights}, contrasts=contrasts, functions=functions
+        formula,
+        data,
+        X,
+        y,
+        {"weights": weights},
+        sparse=False,
+        contrasts=contrasts,
+        functions=functions,
     )
     if design.offset is not None:
         raise FormulaError(
