@@ -24,7 +24,7 @@ SANITIZED := build/sanitize
 SANITIZER_ENV = ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
   LD_PRELOAD="$(foreach name,asan stdc++,$(shell $(CXX) -print-file-name=lib$(name).so))"
 CORE_TESTS ?= tests/links tests/glm tests/categories tests/random tests/bayes tests/causal \
-  tests/estimators
+  tests/estimators tests/sparse tests/effects tests/storage/test_malformed.py
 
 .PHONY: demo install test lint format bench replicate docs sanitize packages r clean always
 .NOTPARALLEL:
@@ -56,7 +56,7 @@ replicate: install $(VENV)/group-test
 	$(VENV)/bin/python -m replication $(REPLICATE_ARGS)
 
 docs: $(LINT_VENV)/group-docs
-	$(LINT_VENV)/bin/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(LINT_VENV)/bin/mkdocs build --strict
 
 sanitize:
 	SKBUILD_CMAKE_DEFINE=OGIVE_SANITIZE=ON SKBUILD_INSTALL_STRIP=false $(MAKE) VENV=$(SANITIZED) \

@@ -17,7 +17,9 @@ PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled core of ogive. Its interface is private.";
   set_heartbeat(heartbeat);
   module.def("instruction_sets", instruction_sets);
-  module.def("instruction_set", [] { return kernels().instruction_set; });
+  module.def(
+      "instruction_set", [] { return kernels().instruction_set; },
+      "The instruction set in use: sse2, avx2, avx512 or neon.");
   module.def("use_instruction_set", use_instruction_set, py::arg("name"));
   bind_links(module);
   bind_solvers(module);

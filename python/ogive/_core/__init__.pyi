@@ -13,7 +13,9 @@ LARGEST_SAFE_INFLATION: float
 LARGE_ORDER: int
 
 def instruction_sets() -> list[str]: ...
-def instruction_set() -> str: ...
+def instruction_set() -> str:
+    """The instruction set in use: sse2, avx2, avx512 or neon."""
+
 def use_instruction_set(name: str) -> None: ...
 
 class Link:
