@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import itertools
 import numbers
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
@@ -15,7 +14,7 @@ import numpy as np
 
 from ogive._lazy import cached_property
 from ogive._types import Floats, Ints
-from ogive.errors import DataError, DataWarning, FormulaError
+from ogive.errors import DataError, FormulaError, held_warnings
 from ogive.formula import Design, Variable, suggest
 from ogive.formula.messages import describe_values, quote
 from ogive.formula.sparse import SparseDesign
@@ -181,8 +180,7 @@ class Covariates:
         n = max(map(len, columns.values()))
         data = {k: v if len(v) == n else v[np.zeros(n, dtype=np.intp)] for k, v in columns.items()}
         blocks = []
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
+        with held_warnings() as caught:
             try:
                 for design, (terms, in_offset) in zip(self.designs, entry.places, strict=True):
                     if terms:
@@ -193,7 +191,7 @@ class Covariates:
                 return np.broadcast_to(np.nan, (n, len(entry.slots)))
         for warning in () if quiet else caught:
             # The rows that the message goes on to name are positions in a chunk.
-            self.notes[str(warning.message).partition(", in row")[0].rstrip(".") + "."] = None
+            self.notes[warning.partition(", in row")[0].rstrip(".") + "."] = None
         slots = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
         return slots if self.is_sparse else np.asarray(slots)
 

@@ -58,7 +58,9 @@ class _UnreadDesign(Design):
 def without_rows(design: Design, n_input: int, n_complete: int) -> Design:
     """A design with the same columns, on rows that are counted but not held."""
     response = design.response
-    parts = {field.name: getattr(design, field.name) for field in fields(Design)} | {
+    parts: dict[str, Any] = {
+        field.name: getattr(design, field.name) for field in fields(Design)
+    } | {
         "X": unread(design.X, n_complete),
         "response": response and replace(response, values=unread(response.values, n_complete)),
         "offset": unread(design.offset, n_complete),

@@ -50,11 +50,12 @@ def total_of(results: Iterable[Any]) -> Any:
 
 def scrambled(values: NDArray[Any]) -> Hashes:
     """A one-to-one mixing of 64-bit integers, after which they look uniformly random."""
-    bits = values.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    bits: Hashes = values.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits ^= bits >> np.uint64(shift)
         bits *= np.uint64(factor)
-    return bits ^ (bits >> np.uint64(31))
+    bits ^= bits >> np.uint64(31)
+    return bits
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,6 +33,7 @@ class _Shipped:
         return self._function(*arguments, **options)
 
     def __reduce__(self) -> tuple[Any, ...]:
+
         return _Shipped, (cloudpickle.dumps(self._function),)
 
 

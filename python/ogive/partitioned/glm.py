@@ -128,7 +128,7 @@ class GlmForm(Form):
             (low, high), eta = problem._eta_range(), model.eta
             near = np.minimum(eta - low, high - eta) < 1e-6 * np.abs(eta).mean()
             near &= np.isin(y, family._mean_range) & (model.prior_weights > 0)
-            at_edge = np.count_nonzero(near)
+            at_edge = int(near.sum())
         if self.estimates_theta:
             mean, prior = model.means.mean, model.prior_weights
             theta[:2] = _ThetaLikelihood(own).derivatives(family._parameter, mean)

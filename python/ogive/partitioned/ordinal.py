@@ -80,7 +80,7 @@ class OrdinalForm(Form):
         X = design.X[:, location][rows]
         X = X.mapped(np.negative) if isinstance(X, SparseDesign) else -X
         matrix = np.hstack([thresholds.reshape(len(rows), width), X])
-        return Constraints(matrix, 1.0 - 2 * lower, rows, range(self.cuts))
+        return Constraints(matrix, np.where(lower, -1.0, 1.0), rows, range(self.cuts))
 
     def separation(self, design: Design, solution: Solution) -> Separation | None:
         matrix, sides, rows, intercepts = self.constraints(design, solution.kept)
@@ -129,10 +129,10 @@ class PartitionedOrdinal(OnPartitions, OrdinalModel):
         search, rows = maximize(form, data), data.counts.complete
         local = OrdinalModel(search.design, _solved(search), form.scale_columns)
         self.adopt(form, data, local)
-        X, nominal, scale, _, offset, *settings = local.problem
         self.categories = form.categories
-        matrices = (unread(matrix, rows) for matrix in (X, nominal, scale))
-        self.problem = _UnreadProblem(*matrices, self.categories, unread(offset, rows), *settings)
+        arrays = ("X", "nominal", "scale", "offset")
+        absent = {name: unread(getattr(local.problem, name), rows) for name in arrays}
+        self.problem = _UnreadProblem(*local.problem._replace(categories=self.categories, **absent))
 
     @cached_property
     def objective(self) -> _core.Objective:

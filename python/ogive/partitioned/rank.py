@@ -27,7 +27,7 @@ class NullSpace(NamedTuple):
 
     @classmethod
     def of(cls, X: Floats, weights: Floats | None) -> NullSpace:
-        rows = np.ones(len(X)) if weights is None else 1.0 * (weights > 0)
+        rows = np.ones(len(X)) if weights is None else np.sign(weights)
         _, directions, lengths = null_space(X, rows, 1)
         return cls(
             directions, _NOT_ZERO * (lengths @ np.abs(directions)) / max(rows.sum(), 1) ** 0.5

@@ -66,8 +66,8 @@ def _check(
     keys, order = np.full((2, len(batch)), np.inf)
     np.minimum.at(keys, rows[doubtful], margins[doubtful])
     order[rows[separated]] = batch.places[rows[separated]]
-    others = np.count_nonzero(~separated & ~np.isnan(ends.sides))
-    count = np.count_nonzero(order < np.inf)
+    others = int((~separated & ~np.isnan(ends.sides)).sum())
+    count = int((order < np.inf).sum())
     return _Check(count, Lowest.of(batch, order, 3), others, Lowest.of(batch, keys, _ROWS_ADDED))
 
 

@@ -165,7 +165,7 @@ def _restrained(
     `least`, so that a level's rows together pull as hard as one row.
     """
     (X, *_), weights = form.matrices(design)
-    used, shape = np.ones(len(X)) if weights is None else 1.0 * (weights > 0), plan.shapes.standard
+    used, shape = np.ones(len(X)) if weights is None else np.sign(weights), plan.shapes.standard
     _, basis, gram = orthogonalized(X, used, 1)
     root = Covariance.from_information(gram, 1.0, "").root
     leverage = used * _core.squared_row_lengths(X, root if basis is None else basis @ root, 1)

@@ -51,7 +51,7 @@ class Moments:
         return self.points + (self.origin - center)
 
 
-def _quadrature(origin: float, x: Floats, weights: Floats, size: int) -> tuple[Any, ...]:
+def _quadrature(origin: float, x: Floats, weights: Floats, size: int) -> tuple[float, Floats, Any]:
     """By Lanczos's method: the points are the eigenvalues of x on the first few polynomials."""
     if len(np.unique(x[:1000])) <= size and len(distinct := np.unique(x)) <= size:
         return origin, distinct, np.bincount(np.searchsorted(distinct, x), weights)
