@@ -79,6 +79,12 @@ def test_bad_arguments(tmp_path):
     assert not os.listdir(tmp_path)
 
 
+def test_a_file_that_was_not_rewound_is_not_called_damaged():
+    og.load(file := io.BytesIO(to_bytes(fitted("logit"))))
+    with pytest.raises(og.DataError, match="rewind"):
+        og.load(file)
+
+
 def test_arrays_that_have_changed_are_not_saved():
     X = np.column_stack([np.ones(len(DATA)), DATA.z])
     fit = og.glm(X=X, y=DATA.y)

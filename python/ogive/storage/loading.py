@@ -62,8 +62,13 @@ def load(
 def _load(file: IO[bytes], name: str, functions: Functions, links: list[Link]) -> Any:
     if not file.seekable():
         file = io.BytesIO(file.read())
+    if (start := file.tell()) and start == file.seek(0, io.SEEK_END):
+        raise DataError(f"{name} is open at its end: rewind it with seek(0).")
+    file.seek(start)
     try:
-        return read_result(Archive(file).document(), functions, links)
+        result = read_result(Archive(file).document(), functions, links)
+        file.seek(0, io.SEEK_END)
+        return result
     except (NotGivenError, TooLargeError) as error:
         message = str(error)
     except ForeignError as error:
