@@ -9,7 +9,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_PACKAGE_DIRECTORY = os.path.dirname(__file__) + os.sep
+import numpy as np
+
+#: Frames of numpy lie between the library's own, wherever ``np.errstate`` decorates a function.
+_NOT_THE_USERS = tuple(os.path.dirname(file) + os.sep for file in (__file__, np.__file__))
 _held: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
@@ -59,7 +62,7 @@ def warn(message: str, category: type[Warning]) -> None:
         return
     frame = sys._getframe()
     level = 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_DIRECTORY):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_NOT_THE_USERS):
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)

@@ -198,7 +198,7 @@ def test_traces_and_densities(post):
 
 
 def test_tools_for_likelihood_fits_refuse_a_posterior(post):
-    for tool in (og.table, og.odds_ratios, og.plot.coefficients):
+    for tool in (og.anova, og.fit_measures, og.plot.roc):
         with pytest.raises(TypeError, match=r"not a posterior.*summary"):
             tool(post)
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from ogive import links
+from ogive._habits import explains_calls
 from ogive._machine import resolve_threads
 from ogive.bayes.assemble import binomial_problem, ordinal_problem
 from ogive.bayes.posterior import Posterior
@@ -15,6 +16,7 @@ from ogive.links import Link
 from ogive.models.inputs import on_complete_rows, read_design
 
 
+@explains_calls
 def glm(
     formula: str | None = None,
     data: Any = None,
@@ -86,6 +88,7 @@ def glm(
     )
 
 
+@explains_calls
 def ordinal(
     formula: str | None = None,
     data: Any = None,

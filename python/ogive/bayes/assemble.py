@@ -15,6 +15,7 @@ from ogive.bayes.problem import Problem
 from ogive.errors import DataError
 from ogive.formula import Design
 from ogive.formula.messages import describe_values
+from ogive.inference.cautions import fractional_total
 from ogive.inference.model import Model
 from ogive.links import Link, Logit, ParametricLink
 from ogive.links.parametric import shape_range
@@ -125,6 +126,9 @@ def _assemble(
         *[("Prior on log gaps", gap_text)] * bool(len(gaps.mean)),
         *shape_texts,
     ]
+    if (total := fractional_total(design.extras.get("weights"))) is not None:
+        caution = "as sampling weights, they give the posterior the wrong width"
+        texts.insert(0, ("Weights", f"taken as counts, {total:,.0f} in all; {caution}"))
     if isinstance(link, ParametricLink):
         shapes = [link._parameters[j].name for j in link._range().free]
         names += tuple(name + " (link)" * (name in names) for name in shapes)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
+from ogive._habits import explains_calls, refuse_attribute
 from ogive._lazy import cached_property
 from ogive._types import Floats
 from ogive.bayes import diagnostics
@@ -17,6 +18,8 @@ from ogive.formula.messages import describe_values
 from ogive.inference.choices import select_parameters
 from ogive.links import ParametricLink
 from ogive.models.labels import labelled, labels
+from ogive.report.summary import event_of
+from ogive.report.table_estimates import Estimate, Key
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,6 +45,9 @@ class Posterior:
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A posterior is immutable, so {name!r} cannot be set.")
+
+    if not TYPE_CHECKING:
+        __getattr__ = refuse_attribute
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._problem, self._target, self._run)
@@ -138,6 +144,7 @@ class Posterior:
         index = pd.MultiIndex.from_product([range(chains), range(length)], names=["chain", "draw"])
         return pd.DataFrame(self.draws.reshape(-1, size), index, labels(self.names))
 
+    @explains_calls
     def confint(
         self, level: float = 0.95, *, parameters: str | Iterable[str] | None = None
     ) -> pd.DataFrame:
@@ -173,6 +180,7 @@ class Posterior:
         names = ("(Intercept)", *self.names[cuts:], *(f"delta{j}" for j in range(2, cuts + 1)))
         return self._table(draws, names, _mixing_of(draws), level)
 
+    @explains_calls
     def predict(
         self,
         newdata: Any = None,
@@ -286,6 +294,25 @@ class Posterior:
 
         return DrawEffects(Curves(self._problem, self._points), type, logarithm, level)
 
+    def _table_estimates(self, level: float) -> dict[Key, Estimate]:
+        """See `ogive.report.table_estimates.Standalone`. A shape is given by its median."""
+        found = {}
+        for j, figures in enumerate(describe(self._pooled.T, level).T.tolist()):
+            (mean, sd, lower, median, upper), name = figures, self.names[j]
+            sd = np.nan if name in self._without_mean else sd
+            if of_link := j >= self._n_coef:
+                mean, name = median, name.removesuffix(" (link)")
+            found[Key(name, of_link)] = Estimate(mean, sd, lower=lower, upper=upper)
+        return found
+
+    def _table_terms(self) -> dict[str, list[str]]:
+        design = self._problem.design
+        return {term.label: [design.names[j] for j in term.columns] for term in design.spec.terms}
+
+    def _table_facts(self) -> dict[str, str | int]:
+        status = {} if self.converged else {"Status": "not converged"}
+        return {"Estimates": "posterior", "Link": self._problem.link.name, **status, "N": self.nobs}
+
     @cached_property
     def _without_mean(self) -> list[str]:
         """A reciprocal has no mean if there is density at zero, as draws close to it suggest."""
@@ -359,6 +386,7 @@ class Posterior:
         facts = [
             ("Formula", self.formula or ""),
             ("Categories", " < ".join(self.levels or ())),
+            ("Event", "" if self.levels else event_of(self._problem.design)),
             ("Rows", f"{self.nobs:,}" + f" ({dropped:,} dropped as incomplete)" * bool(dropped)),
             *self._problem.descriptions,
             ("Sampler", f"{run.sampler}; {run.description}"),

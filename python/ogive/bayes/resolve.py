@@ -49,7 +49,9 @@ def _values(given: Any, names: Sequence[str], what: str, *, positive: bool = Fal
 
 
 def _figure(values: Floats) -> str:
-    return f"{values[0]:g}" if len(set(values)) == 1 else "as given"
+    return (
+        f"{0 if abs(values[0]) < 1e-15 else values[0]:g}" if len(set(values)) == 1 else "as given"
+    )
 
 
 def link_unit(link: Link) -> float:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ogive._arguments import one_of, positive_integer
+from ogive._habits import explains_calls
 from ogive._machine import resolve_threads
 from ogive._progress import Progress
 from ogive._types import Floats, Ints
@@ -28,6 +29,7 @@ _ORDERS = ("data", "largest", "smallest", "random")
 _VARIANCE_K = 4
 
 
+@explains_calls
 def match(
     fit: Any,
     outcome: Any,

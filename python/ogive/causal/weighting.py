@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ogive._habits import explains_calls
 from ogive._machine import resolve_threads
 from ogive._types import Floats
 from ogive.causal.first_stage import clusters_of, score_influence, wants_correction
@@ -20,6 +21,7 @@ from ogive.inference.clusters import Clusters, intersections, read_clusters
 _EXTREME_SHARE, _EXTREME_RATIO = 0.25, 10
 
 
+@explains_calls
 def weight(
     fit: Any,
     outcome: Any,

@@ -9,6 +9,7 @@ import numpy as np
 
 from ogive import _core
 from ogive._arguments import confidence_level, positive_integer
+from ogive._habits import explains_calls
 from ogive._types import Floats
 from ogive.diagnostics.fit_measures_rows import against_the_rest, pooled, read_rows
 from ogive.inference.covariance import Covariance
@@ -72,6 +73,7 @@ class Calibration(Page):
         return "Calibration", Grid(header, rows), [note]
 
 
+@explains_calls
 def calibration(
     fit: Any,
     newdata: Any = None,

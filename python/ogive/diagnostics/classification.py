@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ogive._habits import explains_calls
 from ogive._types import Floats
 from ogive.diagnostics.fit_measures_rows import categories, read_rows
 from ogive.report.layout import Grid, count
@@ -67,18 +68,18 @@ class Confusion(Page):
         if self.threshold is not None:
             rule = f"{self._names[1]} at a probability of {self.threshold:g} or more"
         scope = f"For {self._names[1]}" if len(self._names) == 2 else "Mean over the outcomes"
-        rates = (
-            f"{scope}: precision {self.precision:.4f}, recall {self.recall:.4f}, "
-            f"specificity {self.specificity:.4f}, F1 {self.f1:.4f}."
+        figures = (self.precision, self.recall, self.specificity, self.f1)
+        rates = "precision {}, recall {}, specificity {}, F1 {}.".format(
+            *("NA" if np.isnan(figure) else f"{figure:.4f}" for figure in figures)
         )
+        notes = [f"Accuracy {self.accuracy:.4f}.", f"{scope}: {rates}"]
+        if self.threshold is not None and not self._counts.sum(axis=0).all():
+            notes.append("Every row is on one side of the threshold. Try another, with threshold=.")
         grid = Grid(["Observed", *(f"Predicted {name}" for name in self._names)], rows)
-        return (
-            f"Confusion matrix: predicting {rule}",
-            grid,
-            [f"Accuracy {self.accuracy:.4f}.", rates],
-        )
+        return f"Confusion matrix: predicting {rule}", grid, notes
 
 
+@explains_calls
 def confusion(
     fit: Any,
     newdata: Any = None,

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from ogive._habits import explains_calls
 from ogive._types import Floats
 from ogive.diagnostics.fit_measures_rows import Rows, categories, is_categorical, read_rows
 from ogive.errors import ConvergenceWarning, warn
 from ogive.families.base import Family, Means
-from ogive.inference.glm_view import GlmView, as_glm, estimates_theta
+from ogive.inference.glm_view import GlmView, as_glm, estimates_theta, has_rows
 from ogive.inference.model import Model
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ _ORDER = (
 )
 
 
+@explains_calls
 def fit_measures(
     fit: Any,
     newdata: Any = None,
@@ -56,7 +58,8 @@ def fit_measures(
         Those that apply of: n (the total weight or trials); loglik, null_loglik, aic and bic;
         mcfadden, mcfadden_adjusted, cox_snell and cragg_uhler (also known as Nagelkerke's); brier
         and log_loss, a trial; rmse and mae, for a numeric response. A continuous response has
-        only cox_snell of the four, since the others would depend on its units.
+        only cox_snell of the four, since the others would depend on its units. A model
+        that does not hold its rows has no null model, and so no pseudo-R-squared.
     """
     import pandas as pd
 
@@ -105,6 +108,8 @@ def _of_categories(rows: Rows) -> dict[str, float]:
     found = {"n": n, "brier": float(squares.sum()) / n, "log_loss": -loglik / n}
     if math.isnan(model.loglik):
         return found
+    if not has_rows(model):
+        return found | {"loglik": loglik}
     if glm is not None:
         intercept, own_null, _ = _glm_null(model, glm)
         null = categories(rows, "fit_measures", _null_eta(rows, intercept)[:, None]).loglik
@@ -126,6 +131,8 @@ def _of_numbers(rows: Rows, glm: GlmView) -> dict[str, float]:
         "mae": float(np.average(errors, weights=weights)),
     }
     if not family.has_likelihood or (family.estimates_dispersion and rows.is_new):
+        return found
+    if not has_rows(model):
         return found
     loglik, (intercept, null, null_family) = model.loglik, _glm_null(model, glm)
     if family.estimates_dispersion:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ogive._arguments import confidence_level
+from ogive._habits import explains_calls
 from ogive._types import Floats
 from ogive.diagnostics.fit_measures_rows import against_the_rest, pooled, read_rows
 from ogive.errors import DataError
@@ -80,6 +81,7 @@ class Roc(Page):
         return "ROC curve", Grid(header, [row]), [note]
 
 
+@explains_calls
 def roc(
     fit: Any,
     newdata: Any = None,

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ogive._arguments import one_of
+from ogive._habits import explains_calls
 from ogive._progress import Progress
 from ogive._types import Floats
 from ogive.errors import DataError
@@ -43,6 +44,7 @@ class Settings(NamedTuple):
     jackknife: bool
 
 
+@explains_calls
 def average_derivative(
     formula: str | None = None,
     data: Any = None,

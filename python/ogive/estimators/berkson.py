@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ogive._arguments import one_of
+from ogive._habits import explains_calls
 from ogive._types import Bools, Floats
 from ogive.errors import DataError, DataWarning
 from ogive.estimators.least_squares import LeastSquaresModel, regress, squares_terms
@@ -32,6 +33,7 @@ _CORRECTIONS = {
 _FEW_TRIALS = 10
 
 
+@explains_calls
 def berkson(
     formula: str | None = None,
     data: Any = None,

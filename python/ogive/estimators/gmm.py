@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ogive._arguments import one_of
+from ogive._habits import explains_calls
 from ogive._progress import Progress
 from ogive._types import Floats
 from ogive.errors import DataError, FormulaError, IdentificationWarning
@@ -41,6 +42,7 @@ _NAMES = {"two_step": "Two-step GMM", "iterated": "Iterated GMM"}
 _WEAK = 10
 
 
+@explains_calls
 def gmm(
     formula: str | None = None,
     data: Any = None,

@@ -9,6 +9,7 @@ import numpy as np
 
 from ogive import _core
 from ogive._arguments import one_of
+from ogive._habits import explains_calls
 from ogive._progress import Progress
 from ogive._types import Floats
 from ogive.errors import DataError
@@ -36,6 +37,7 @@ _LEAST_VARIANCE = 1e-100
 _LEAST_VARIANCE_IF_FITTED = 1e-12
 
 
+@explains_calls
 def iwnls(
     formula: str | None = None,
     data: Any = None,

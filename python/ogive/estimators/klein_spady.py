@@ -10,6 +10,7 @@ import numpy as np
 
 from ogive import _core
 from ogive._arguments import one_of, positive_integer
+from ogive._habits import explains_calls
 from ogive._progress import Progress
 from ogive._types import Bools, Floats
 from ogive.errors import DataError
@@ -46,6 +47,7 @@ class Settings(NamedTuple):
     seed: int
 
 
+@explains_calls
 def klein_spady(
     formula: str | None = None,
     data: Any = None,

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ogive._arguments import one_of
+from ogive._habits import explains_calls
 from ogive._progress import Progress
 from ogive._types import Bools, Floats
 from ogive.estimators.descent import Ruler, descend
@@ -32,6 +33,7 @@ _NAMES = {
 _ROUNDING = 1e-12
 
 
+@explains_calls
 def lpm(
     formula: str | None = None,
     data: Any = None,

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ogive._arguments import confidence_level, one_of, positive_integer
+from ogive._habits import explains_calls
 from ogive._progress import Progress
 from ogive.estimators.max_score_model import ScoreModel, Settings, fit_score
 from ogive.estimators.result import EstimatorResult, finished
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@explains_calls
 def max_score(
     formula: str | None = None,
     data: Any = None,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 
 from ogive._arguments import one_of
+from ogive._habits import explains_calls
 from ogive._types import Floats
 from ogive.estimators.model import EstimatorModel
 from ogive.inference.row_vectors import Band, RowVectors
@@ -55,6 +56,7 @@ class EstimatorResult(Result[ModelT]):
         """The predictions for the complete rows, under the data's own labels."""
         return self._per_row(self.predict())
 
+    @explains_calls
     def predict(
         self,
         newdata: Any = None,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from ogive._arguments import one_of
 from ogive.families.base import Family
 from ogive.families.binomial import Binomial, QuasiBinomial
@@ -34,7 +36,13 @@ def get(family: str | Family) -> Family:
     if isinstance(family, str):
         if family in _BY_NAME:
             return _BY_NAME[family]
-        family = family.lower().replace(".", "_").replace("-", "_")
+        for name, known in _BY_NAME.items():
+            if re.sub("[-._ ]", "", family.lower()) == name.replace("_", ""):
+                return known
     elif isinstance(family, Family):
         return family
+    elif isinstance(family, type) and issubclass(family, Family):
+        raise ValueError(
+            f"family must be a family object, not its class: write {family.__name__}()."
+        )
     return _BY_NAME[one_of(family, _BY_NAME, "family")]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,11 @@ from ogive.families.base import (
 )
 from ogive.formula import Design
 from ogive.formula.messages import describe_values, quote
+
+#: A second column that is named like the trials; but n beside y may stand for "no".
+_OF_TOTAL = re.compile(
+    r"(?i)cbind\(((?!y, n\)|yes, n\))[\w.]+), (n|tot|totals?|(?:n_?)?trials|size)\)"
+)
 
 
 class Binomial(Family):
@@ -80,7 +86,8 @@ class Binomial(Family):
             raise DataError(
                 f"The response {quote(response.name)} has {len(response.levels)} levels, "
                 f"{describe_values(response.levels)}, but a binomial response has two. Say which "
-                f"is the event, as in I({response.name} == {response.levels[-1]!r})."
+                f"is the event, as in I({response.name} == {response.levels[-1]!r}), or model them "
+                "all with og.ordinal or og.multinomial."
             )
         if y.ndim == 2:
             y, trials = _proportions(design)
@@ -97,9 +104,12 @@ class Binomial(Family):
             if trials is not None:
                 counts = response.values[:, 0]
             if (broken := np.abs(counts - np.round(counts)) > 1e-3).any():
+                remedy = "Give proportions their trials as weights="
+                if weights is not None:
+                    remedy = "If it was rounded, give the counts as cbind(successes, failures)"
                 warn(
                     f"The number of successes in {quote(response.name)} is not whole in "
-                    f"{design.describe_rows(broken)}. Give proportions their trials as weights=, "
+                    f"{design.describe_rows(broken)}. {remedy}, "
                     "or use family='quasibinomial' for a response that is not a count.",
                     DataWarning,
                 )
@@ -129,6 +139,12 @@ def _proportions(design: Design) -> tuple[Floats, Floats]:
         raise DataError(
             f"The response {quote(response.name)} has a negative count in "
             f"{design.describe_rows(negative)}. Its columns are the successes and the failures."
+        )
+    if (named := _OF_TOTAL.fullmatch(response.name)) and (counts[:, 0] <= counts[:, 1]).all():
+        warn(
+            f"The second column of {quote(response.name)} is taken as the failures. If it is the "
+            f"number of trials, write cbind({named[1]}, {named[2]} - {named[1]}).",
+            DataWarning,
         )
     trials = counts.sum(axis=1)
     return counts[:, 0] / np.where(trials > 0, trials, 1), trials

@@ -35,7 +35,7 @@ from ogive.formula.values import (
     missing_rows,
 )
 
-_SAVED_INDEX = re.compile(r"|Unnamed: \d+")
+_SAVED_INDEX = re.compile(r"|Unnamed: \d+|rownames")
 
 
 def _complete_rows(
@@ -98,6 +98,8 @@ def _plans(
     plans = [make_plan(formula, frame.names, specials)]
     in_response = () if plans[0].response is None else plans[0].response.names
     for argument, text in sides.items():
+        if isinstance(text, str) and "~" not in text:
+            raise FormulaError(f"{argument} is a one-sided formula: write {quote('~ ' + text)}.")
         plans.append(make_plan(text, (name for name in frame.names if name not in in_response)))
         if plans[-1].response is not None:
             raise FormulaError(f"{argument} must be a one-sided formula, such as '~ x + z'.")

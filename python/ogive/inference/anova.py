@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ogive._arguments import one_of
+from ogive._habits import explains_calls
 from ogive._progress import Progress
 from ogive.errors import ConvergenceWarning, DataWarning, warn
 from ogive.formula.layout import Term
 from ogive.formula.messages import describe_values
 from ogive.inference import anova_steps as steps
 from ogive.inference.anova_steps import Step
+from ogive.inference.cautions import robust_labels, warn_if_robust
 from ogive.inference.glm_view import as_glm, estimates_theta
 from ogive.inference.likelihood_ratio import check_nested, check_same_data
 from ogive.inference.model import Fit, Model
@@ -33,6 +35,7 @@ _TITLES = {"lr": "LR test", "score": "Score test", "F": "F test"}
 _NO_STEP = Step(math.nan, math.nan, math.nan, math.nan)
 
 
+@explains_calls
 def anova(*fits: Fit, type: str = "sequential", test: str | None = None) -> pd.DataFrame:
     """Test the terms of one fit, or each of several nested fits against the one before.
 
@@ -76,7 +79,7 @@ def anova(*fits: Fit, type: str = "sequential", test: str | None = None) -> pd.D
 def _choose_test(fits: tuple[Fit, ...], largest: Fit, test: str | None) -> str:
     model = largest._model
     labels = [fit._covariance.label for fit in fits]
-    robust = [label for label in labels if not label.startswith(("expected", "observed"))]
+    robust = robust_labels(fits)
     if test is None:
         if robust or not model.is_maximum_likelihood:
             test = "wald"
@@ -97,12 +100,7 @@ def _choose_test(fits: tuple[Fit, ...], largest: Fit, test: str | None) -> str:
         raise ValueError(
             f"test={test!r} is for linear and generalized linear models. Use 'lr' or 'wald'."
         )
-    if robust:
-        warn(
-            f"test={test!r} comes from the likelihood alone, so it ignores the fit's covariance "
-            f"({robust[0]}). test='wald' uses it.",
-            DataWarning,
-        )
+    warn_if_robust(fits, f"test={test!r}", "test='wald' uses it.")
     if test == "F" and math.isinf(model.test_df):
         warn(
             "An F test is for an estimated dispersion, but this family's is fixed. Use test='lr', "

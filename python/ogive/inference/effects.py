@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ogive._arguments import one_of
+from ogive._habits import explains_calls
 from ogive._progress import Progress
 from ogive._types import Floats
 from ogive.errors import DataError, DataWarning, warn
@@ -32,6 +33,7 @@ __all__ = ["average_predictions", "marginal_effects"]
 _TESTS = ("statistic", "p_value")
 
 
+@explains_calls
 def marginal_effects(
     fit: Fit | Sampled,
     variables: str | Iterable[str] | None = None,
@@ -139,7 +141,9 @@ def marginal_effects(
             f"as in change={{{quote(name)}: 1}}.",
             DataWarning,
         )
-    return engine.finish()
+    effects = engine.finish()
+    effects.attrs["level"] = level
+    return effects
 
 
 def _share(averager: Shares, contrast: Contrast, relative: bool, steep: dict[str, str]) -> Any:

@@ -9,9 +9,9 @@ import numpy as np
 
 from ogive.errors import DataWarning, warn
 from ogive.formula.messages import describe_values
+from ogive.inference import significance
 from ogive.inference.effects_averages import Predictor, Total
 from ogive.inference.model import Fit, Model
-from ogive.inference.significance import refuse_posterior
 from ogive.inference.wald import critical_value
 
 if TYPE_CHECKING:
@@ -22,10 +22,7 @@ _OWN_COLUMNS = ("term", "contrast", "outcome", "estimate", "se", "lower", "upper
 
 def model_of(fit: Fit) -> Model:
     """The model behind a result."""
-    model = getattr(fit, "_model", None)
-    if not isinstance(model, Model):
-        refuse_posterior(fit, "This function")
-        raise TypeError(f"fit must be a result such as og.glm gives, not {type(fit).__name__}.")
+    model = significance.model_of(fit, "This function")
     # A model that was saved without its rows has stand-ins for its variables.
     return cast("Model", model.for_effects()) if hasattr(model, "for_effects") else model
 

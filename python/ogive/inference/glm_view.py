@@ -9,6 +9,7 @@ from ogive.families import Family
 from ogive.families.base import Means, Outcome
 from ogive.formula import Design
 from ogive.inference.model import Model
+from ogive.inference.partitioned_model import PartitionedModel
 from ogive.solvers.convergence import Convergence
 from ogive.solvers.driver import Solution
 
@@ -34,10 +35,17 @@ class GlmView(Protocol):
     means: Means
     prior_weights: Floats
 
+    def residuals(self, type: str) -> Floats: ...
+
 
 def as_glm(model: Model) -> GlmView | None:
     """The same model, if it is a generalized linear one."""
     return cast("GlmView", model) if hasattr(model, "family") else None
+
+
+def has_rows(model: Model) -> bool:
+    """False for a model that was fitted a batch at a time, or saved without its rows."""
+    return not (isinstance(model, PartitionedModel) or hasattr(model, "for_effects"))
 
 
 def estimates_theta(model: Model) -> bool:

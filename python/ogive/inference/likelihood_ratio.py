@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ogive._habits import explains_calls
 from ogive._types import Floats
 from ogive.errors import ConvergenceWarning, DataError, warn
+from ogive.inference.cautions import warn_if_robust
 from ogive.inference.glm_view import as_glm, estimates_theta
 from ogive.inference.model import Fit, Model
 from ogive.inference.nested_terms import check_nested_terms
@@ -31,6 +33,7 @@ class Nesting(NamedTuple):
     shifted: bool = False
 
 
+@explains_calls
 def lr_test(a: Fit, b: Fit) -> HypothesisTest:
     """Test a model against a larger one that contains it, by the ratio of their likelihoods.
 
@@ -57,7 +60,9 @@ def lr_test(a: Fit, b: Fit) -> HypothesisTest:
             f"Both models have {small.n_estimated} parameters, so neither is a restriction of the "
             "other. Compare models that are not nested by their AIC."
         )
-    return nested_test(small, large, check_nested(small, large))
+    nesting = check_nested(small, large)
+    warn_if_robust((a, b), "lr_test", "og.anova(small, large) and og.wald_test use it.")
+    return nested_test(small, large, nesting)
 
 
 def check_nested(small: Model, large: Model) -> Nesting:
@@ -179,10 +184,15 @@ def _response(model: Model) -> tuple[Floats, Floats]:
     return y, model.prior_weights
 
 
+def _kind(model: Model) -> str:
+    """In the user's words: "ordinal", "multinomial", and so on."""
+    return type(model).__name__.removesuffix("Model").removeprefix("Partitioned").lower()
+
+
 def check_same_data(a: Model, b: Model) -> None:
     """Refuse models of different families, rows, responses or weights."""
     a, b = on_common_rows(a, b)
-    kinds = [str(glm.family) if (glm := as_glm(m)) else type(m).__name__ for m in (a, b)]
+    kinds = [str(glm.family) if (glm := as_glm(m)) else _kind(m) for m in (a, b)]
     if estimates_theta(b) and kinds[0] in ("poisson", "negative_binomial"):
         kinds[0] = kinds[1]
     elif (

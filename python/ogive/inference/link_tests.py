@@ -8,6 +8,7 @@ from ogive import _core
 from ogive._arguments import one_of
 from ogive._types import Floats
 from ogive.errors import DataError
+from ogive.inference.cautions import warn_if_robust
 from ogive.inference.covariance import Covariance
 from ogive.inference.glm_view import GlmView, as_glm
 from ogive.inference.likelihood_ratio import link_nesting
@@ -76,6 +77,7 @@ def _null_model(fit: Fit, tool: str, link: str) -> tuple[Model, GlmView]:
     glm = as_glm(model)
     if glm is None or glm.family._kernel != "binomial":
         raise ValueError(f"{tool} tests the link of a binomial model, which this fit is not.")
+    warn_if_robust([fit], tool, "Estimate a link's shape under it instead, and see confint().")
     if link_nesting(model.requested_link, get(link)) is None:
         raise ValueError(
             f"{tool} tests the {link} link, but this fit's is {model.requested_link}. Fit with "

@@ -57,10 +57,7 @@ def sandwich(model: Model, recipe: Recipe) -> Covariance:
             "Use 'HC0', 'HC1' or 'bootstrap'."
         )
     scores = _scores(model, kind, width)
-    meat = _cluster_meat(model, scores, recipe) if ways else _row_meat(model, scores, recipe)
-    if kind == "HC1":
-        units = count_units(model)
-        meat *= (units - bool(ways)) / (units - width)
+    meat = meat_of(model, scores, recipe)
     label = ", ".join([kind, *map(str, ways)])
     if recipe.bread != model.default_information:
         label += f", {recipe.bread} information"
@@ -77,6 +74,15 @@ def sandwich(model: Model, recipe: Recipe) -> Covariance:
     )
     warn(note, DataWarning)
     return covariance._replace(notes=(note,))
+
+
+def meat_of(model: Model, scores: RowVectors, recipe: Recipe) -> Floats:
+    """The covariance of the sum of the scores, as the recipe estimates it."""
+    meat = (_cluster_meat if recipe.ways else _row_meat)(model, scores, recipe)
+    if recipe.kind == "HC1":
+        units = count_units(model)
+        meat *= (units - bool(recipe.ways)) / (units - recipe.width)
+    return meat
 
 
 def _scores(model: Model, what: str, width: int) -> RowVectors:

@@ -104,7 +104,8 @@ def refuse_posterior(fit: object, tool: str) -> None:
     if hasattr(fit, "_effects"):
         raise TypeError(
             f"{tool} takes a fit, such as og.glm returns, not a posterior. For a posterior use its "
-            "summary(), predict() and to_frame(), og.marginal_effects and og.plot.density."
+            "summary(), predict() and to_frame(), og.marginal_effects, og.table and "
+            "og.plot.density."
         )
 
 
@@ -113,7 +114,18 @@ def model_of(fit: object, tool: str) -> Model:
     model = getattr(fit, "_model", None)
     if not isinstance(model, Model):
         refuse_posterior(fit, tool)
-        raise TypeError(f"{tool} takes a fit, such as og.glm returns, not a {type(fit).__name__}.")
+        hint = ""
+        if hasattr(fit, "result_"):
+            hint = " A classifier's fit is its result_."
+        elif hasattr(fit, "best"):
+            hint = " Choose its .best, or one of its .fits."
+        elif isinstance(fit, list | tuple | dict):
+            hint = " Give one fit at a time."
+        elif hasattr(fit, "shape"):
+            hint = " The fit comes first, and makes its own predictions for any new rows."
+        raise TypeError(
+            f"{tool} takes a fit, such as og.glm returns, not a {type(fit).__name__}.{hint}"
+        )
     return model
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ogive._arguments import one_of
+from ogive._habits import explains_calls
 from ogive._types import Floats
 from ogive.errors import ConvergenceWarning, DataError, warn
 from ogive.formula.layout import Term
@@ -33,6 +34,7 @@ class Restrictions(NamedTuple):
     jacobian: Floats
 
 
+@explains_calls
 def wald_test(
     fit: Fit, hypothesis: Any, *, rhs: Any = None, test: str | None = None
 ) -> HypothesisTest:

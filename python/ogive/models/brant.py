@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,6 +15,9 @@ from ogive.errors import DataError
 from ogive.families.base import summarize
 from ogive.formula import design_from_arrays
 from ogive.formula.sparse import SparseDesign
+from ogive.inference.cautions import cautions_of, warn_if_robust
+from ogive.inference.row_vectors import Band, RowVectors
+from ogive.inference.sandwich import Recipe, meat_of
 from ogive.inference.significance import HypothesisTest, chi_squared_tail
 from ogive.models.glm_model import GlmModel, fit_problem
 from ogive.models.glm_problem import GlmProblem
@@ -48,7 +53,9 @@ def brant_test(fit: OrdinalResult) -> BrantTest:
     """Test proportional odds, or parallel lines under another link, as Brant (1990).
 
     A binary model is fitted at each threshold, and their coefficients are compared by a Wald test.
-    Weights count as frequencies, and an estimated shape is taken as known.
+    Weights count as frequencies, and an estimated shape is taken as known. After
+    ``with_vcov("HC0")`` or "HC1", with or without clusters, the covariance is that sandwich of all
+    the binary models together, which suits sampling weights.
 
     Returns
     -------
@@ -69,18 +76,25 @@ def brant_test(fit: OrdinalResult) -> BrantTest:
     dense = X.dense if isinstance(X, SparseDesign) else X
     dense[:, 1:] -= dense[:, 1:].mean(axis=0)
     parts = [_binary_fit(model, X, cut) for cut in range(model.problem.cuts)]
-    covariance = np.block(
-        [
-            [_cross_covariance(model, X, parts, a, b) for b in range(len(parts))]
-            for a in range(len(parts))
-        ]
-    )
+    kind, request = fit._covariance.choice or ("", None)
+    if robust := request is not None and kind in ("HC0", "HC1"):
+        width = len(parts) * X.shape[1]
+        recipe = Recipe(kind, "expected", width, request.cluster, request.adjust, False)
+        covariance = _sandwich(model, X, parts, recipe)
+    else:
+        warn_if_robust([fit], "Brant's test", "It uses 'HC0' and 'HC1', with any clusters.")
+        cuts = range(len(parts))
+        covariance = np.block(
+            [[_cross_covariance(model, X, parts, a, b) for b in cuts] for a in cuts]
+        )
     coef = np.concatenate([part.indexes[0].coef[:, 0] for part in parts])
 
     def test(positions: list[int]) -> tuple[float, int, float]:
         contrast = np.kron(np.diff(np.eye(len(parts)), axis=0), np.eye(X.shape[1])[positions])
-        gaps = contrast @ coef
-        statistic = float(gaps @ np.linalg.solve(contrast @ covariance @ contrast.T, gaps))
+        gaps, spread = contrast @ coef, contrast @ covariance @ contrast.T
+        if robust and not _is_definite(spread):
+            return math.nan, len(gaps), math.nan
+        statistic = float(gaps @ np.linalg.solve(spread, gaps))
         return statistic, len(gaps), chi_squared_tail(statistic, len(gaps))
 
     terms = {
@@ -89,7 +103,30 @@ def brant_test(fit: OrdinalResult) -> BrantTest:
     }
     each = tuple((label, *test(positions)) for label, positions in terms.items() if positions)
     null = "each effect is the same at every threshold"
-    return BrantTest("Brant test", null, *test(list(range(1, X.shape[1]))), _terms=each)
+    whole, notes = test(list(range(1, X.shape[1]))), []
+    if robust:
+        notes.append(f"Covariance: {fit._covariance.label}.")
+    if math.isnan(whole[0]):
+        notes.append("A test is NaN where the rows or clusters are too few for its df.")
+    note = " ".join([*notes, *cautions_of(fit)])
+    return BrantTest("Brant test", null, *whole, note=textwrap.fill(note, 100), _terms=each)
+
+
+def _sandwich(model: OrdinalModel, X: Floats, parts: list[GlmModel], recipe: Recipe) -> Floats:
+    from scipy.linalg import block_diag
+
+    if recipe.width >= model.nobs:
+        return np.zeros((recipe.width, recipe.width))
+    scores = RowVectors([Band(X, part.row_terms()[1]) for part in parts])
+    bread = block_diag(*(part.covariance.of(part.parameters.jacobian) for part in parts))
+    return np.asarray(bread @ meat_of(model, scores, recipe) @ bread)
+
+
+def _is_definite(covariance: Floats) -> bool:
+    if not (np.diag(covariance) > 0).all():
+        return False
+    scale = np.sqrt(np.diag(covariance))
+    return bool(np.linalg.eigvalsh(covariance / np.outer(scale, scale))[0] > 1e-11)
 
 
 def _binary_fit(model: OrdinalModel, X: Floats, cut: int) -> GlmModel:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ogive import _core
 from ogive._arguments import one_of
+from ogive._habits import explains_calls
 from ogive._lazy import cached_property
 from ogive._types import Floats, Ints
 from ogive.errors import DataError
@@ -165,6 +166,7 @@ class CategoricalResult(Result[ModelT]):
         spread = np.sqrt(np.maximum(model.probabilities, np.finfo(float).tiny))
         return (-fitted + observed).mul(np.sqrt(model.prior_weights)[:, None] / spread)
 
+    @explains_calls
     def predict(
         self,
         newdata: Any = None,

@@ -107,6 +107,9 @@ def _listed_levels(levels: Iterable[Any], found: dict[str, float], name: str) ->
     if missing := [level for level in found if level not in listed]:
         raise DataError(
             f"The response {name} has {describe_values(missing)}, which levels= does not list."
-            + suggest(missing[0], [level for level in listed if level not in found])
+            + (
+                suggest(missing[0], [level for level in listed if level not in found])
+                or " Give each a place in the order, or drop its rows from the data."
+            )
         )
     return listed

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ogive._habits import explains_calls
 from ogive import _core, families
 from ogive._arguments import one_of, positive_integer
+from ogive._habits import explains_calls
 from ogive._machine import resolve_threads
 from ogive._progress import Progress
 from ogive._types import Floats, Ints

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ogive import families
+from ogive._habits import explains_calls
 from ogive._machine import resolve_threads
 from ogive._progress import Progress
 from ogive._types import Bools, Floats
@@ -26,6 +27,7 @@ from ogive.models.parameters import design_coefficients, optimum_of
 from ogive.report.comparison import LinkComparison
 
 
+@explains_calls
 def compare_links(
     formula: str | None = None,
     data: Any = None,

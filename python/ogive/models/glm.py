@@ -11,6 +11,7 @@ import numpy as np
 
 from ogive import families, links
 from ogive._arguments import one_of, positive_integer
+from ogive._habits import explains_calls
 from ogive._machine import resolve_threads
 from ogive._progress import Progress
 from ogive._types import Floats
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@explains_calls
 def glm(
     formula: str | None = None,
     data: Any = None,
@@ -233,6 +235,7 @@ class GlmResult(Result[GlmModel]):
         offset: Any = ...,
     ) -> pd.DataFrame: ...
 
+    @explains_calls
     def predict(
         self,
         newdata: Any = None,

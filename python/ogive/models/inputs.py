@@ -47,9 +47,16 @@ def read_design(
             design = replace(design, sides={k: _dense(side) for k, side in design.sides.items()})
         return design if sparse else _dense(design)
     if formula is not None and not isinstance(formula, str):
+        hint = (
+            "The data come second."
+            if isinstance(data, str)
+            else "Pass arrays by name: X=..., y=...."
+        )
+        if hasattr(formula, "coef"):
+            hint = "Give the fit's formula and data."
         raise TypeError(
             f"The first argument is a formula such as 'y ~ x', not a {type(formula).__name__}. "
-            "Pass arrays by name: X=..., y=...."
+            + hint
         )
     raise TypeError("Give either a formula and its data, or both X= and y=.")
 

@@ -16,6 +16,7 @@ from ogive._types import Bools, Floats, Ints
 from ogive.diagnostics.distances import weighted_distances
 from ogive.errors import IdentificationWarning
 from ogive.inference.bootstrap import generator
+from ogive.inference.cautions import cautions
 from ogive.inference.likelihood_ratio import link_nesting, nested_test
 from ogive.inference.model import Model
 from ogive.inference.profile_roots import QUICK
@@ -122,10 +123,12 @@ class LinkContest(ABC, Generic[ModelT]):
                         against=str(standard), statistic=test.statistic, p_value=test.p_value
                     )
             rows.append(row._replace(link=name))
+        # Overdispersion under a poor link may be only its lack of fit, so the best is the judge.
+        fitted = [(row.aic, model) for model, row in outcomes.values() if model is not None]
+        best = min(fitted, key=lambda pair: pair[0], default=(0, self.logit))[1]
+        notes = [*self.notes, *(f"{best.requested_link}: {note}" for note in cautions(best))]
         title = f"Links compared on {self.logit.nobs:,} observations, best AIC first"
-        return LinkComparison(
-            rows, fits, title, self.notes, 0 if folds is None else folds.max() + 1
-        )
+        return LinkComparison(rows, fits, title, notes, 0 if folds is None else folds.max() + 1)
 
     def _assess(
         self, link: Link, baseline: Floats, folds: Ints | None, threads: int

@@ -11,6 +11,7 @@ import numpy as np
 
 from ogive import families, links
 from ogive._arguments import one_of
+from ogive._habits import explains_calls
 from ogive._machine import resolve_threads
 from ogive._progress import Progress
 from ogive._types import Floats
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@explains_calls
 def lm(
     formula: str | None = None,
     data: Any = None,
@@ -155,6 +157,7 @@ class LmResult(GlmResult):
         weights: Any = ...,
     ) -> pd.DataFrame: ...
 
+    @explains_calls
     def predict(
         self,
         newdata: Any = None,

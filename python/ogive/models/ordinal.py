@@ -10,6 +10,7 @@ import numpy as np
 
 from ogive import links
 from ogive._arguments import positive_integer
+from ogive._habits import explains_calls
 from ogive._machine import resolve_threads
 from ogive._progress import Progress
 from ogive._types import Floats
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@explains_calls
 def ordinal(
     formula: str | None = None,
     data: Any = None,
@@ -200,6 +202,7 @@ class OrdinalResult(CategoricalResult[OrdinalModel]):
             return self._model.per_row(self, operator.methodcaller("residuals", type))
         return super().residuals(type)
 
+    @explains_calls
     def predict(
         self,
         newdata: Any = None,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ogive import families, links
 from ogive._arguments import one_of, positive_integer
+from ogive._habits import explains_calls
 from ogive._machine import resolve_threads
 from ogive._progress import Progress
 from ogive.formula import Design
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@explains_calls
 def restricted_ml(
     formula: str | None = None,
     data: Any = None,

@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self, TypeVar, cast
 
 import numpy as np
 
+from ogive._habits import explains_calls, refuse_attribute
 from ogive._types import Floats
 from ogive.formula.frames import Frame
 from ogive.formula.retained import without_table
 from ogive.inference import choices, wald
+from ogive.inference.cautions import warn_if_robust
+from ogive.inference.coefficient_tests import tests_of_zero
 from ogive.inference.covariance import Covariance
 from ogive.inference.model import Model
 from ogive.links import Link, ParametricLink
@@ -43,6 +46,9 @@ class Result(Generic[ModelT]):
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A result is immutable, so {name!r} cannot be set.")
 
+    if not TYPE_CHECKING:
+        __getattr__ = refuse_attribute
+
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds only those columns of the user's table that the model uses."""
         model = copy.copy(self._model)
@@ -69,6 +75,12 @@ class Result(Generic[ModelT]):
         """The coefficients' standard errors. They carry the uncertainty of an estimated link."""
         names, _, n_coef = self._model.parameters[:3]
         return labelled(wald.standard_errors(self)[:n_coef], labels(names[:n_coef]))
+
+    @property
+    def p_values(self) -> pd.Series[float]:
+        """The two-sided p-value of each coefficient against zero, as in the summary."""
+        names, _, n_coef = self._model.parameters[:3]
+        return labelled(tests_of_zero(self)[2][:n_coef], labels(names[:n_coef]))
 
     @property
     def vcov(self) -> pd.DataFrame:
@@ -149,6 +161,7 @@ class Result(Generic[ModelT]):
         """The table of coefficients and the measures of fit, laid out as in R."""
         return Summary(self)
 
+    @explains_calls
     def confint(
         self,
         level: float = 0.95,
@@ -200,8 +213,10 @@ class Result(Generic[ModelT]):
         from ogive.inference.significance import maximum_likelihood_model
         from ogive.report.profile import Profile
 
+        warn_if_robust([self], "A profile", "confint() uses it.")
         return Profile(maximum_likelihood_model(self, "A profile likelihood"), level, points)
 
+    @explains_calls
     def with_vcov(
         self,
         kind: str | None = None,

@@ -75,18 +75,55 @@ def finish(ax: Axes, x: str, y: str, title: str = "") -> Axes:
     return ax
 
 
+def _letters_across(ax: Axes, size: Any) -> float:
+    """About how many letters fit along the axes, taking one as 0.55 of the font's size."""
+    from matplotlib.font_manager import FontProperties
+
+    points = 72 * ax.bbox.width / ax.figure.dpi
+    return float(points / (0.55 * FontProperties(size=size).get_size_in_points()))
+
+
+def categories(ax: Axes, labels: Sequence[str]) -> None:
+    """Name the positions 0, 1, ... of the horizontal axis, at a slant if the names would touch."""
+    from matplotlib import rcParams
+
+    room = _letters_across(ax, rcParams["xtick.labelsize"]) / len(labels)
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    crowded = max(map(len, labels)) + 1 > room
+    ax.set_xticks(range(len(labels)), list(map(plain, labels)), **(slant if crowded else {}))
+    ax.set_xlim(-0.5, len(labels) - 0.5)
+
+
+def logarithmic(ax: Axes) -> None:
+    """Make the horizontal axis logarithmic, once all is drawn, with plain numbers along it."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    ax.autoscale(axis="x")
+    decades = float(np.ptp(np.log10(ax.get_xlim())))
+    if decades < 1:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    elif decades < 3:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
 def legend(ax: Axes, title: str | None = None, *, above: int = 0, **options: Any) -> None:
     """A legend, if anything has a label; in `above` columns over the axes, clear of the data."""
+    labels = ax.get_legend_handles_labels()[1]
     if above:
+        # A handle and the gaps about it take the room of some six letters.
+        fitting = _letters_across(ax, "small") // (max(map(len, labels), default=0) + 6)
         options = {
             "loc": "lower left",
             "bbox_to_anchor": (0, 1),
-            "ncols": above,
+            "ncols": int(np.clip(fitting, min(above, 2), above)),
             "borderaxespad": 0.2,
             "columnspacing": 1.2,
             "handletextpad": 0.4,
         }
-    count = len(ax.get_legend_handles_labels()[0])
+    count = len(labels)
     if count > 6 and not above:
         options = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
     if count:

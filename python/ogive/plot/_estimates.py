@@ -1,4 +1,4 @@
-"""Figures of what was estimated: coefficients, effect curves and dose-response curves."""
+"""Figures of what was estimated: coefficients and effect curves."""
 
 from __future__ import annotations
 
@@ -7,32 +7,32 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ogive._arguments import confidence_level
-from ogive._types import Floats
-from ogive.diagnostics.fit_measures_rows import is_categorical, pooled
-from ogive.errors import DataError
+from ogive._arguments import confidence_level, one_of
+from ogive._habits import explains_calls
+from ogive.diagnostics.fit_measures_rows import is_categorical
 from ogive.inference.effects import average_predictions
 from ogive.inference.effects_covariates import Covariates, numeric
-from ogive.inference.glm_view import as_glm
 from ogive.inference.model import Model
 from ogive.inference.significance import model_of
 from ogive.plot import _canvas
-from ogive.plot._canvas import GUIDE, INK, plain
-from ogive.report.table_estimates import Names, choose, estimates
+from ogive.plot._canvas import GUIDE, plain
+from ogive.report.table_effects import as_column
+from ogive.report.table_estimates import Names, choose, named, side_by_side
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CURVE_POINTS = 60
 _MOST_LEVELS = 50
-_MOST_DOSES = 30
 
 
+@explains_calls
 def coefficients(
     fits: Any,
     names: Names = None,
     *,
     level: float = 0.95,
+    exponentiate: bool = False,
     keep: Names = None,
     drop: Names = None,
     order: Names = None,
@@ -42,10 +42,12 @@ def coefficients(
     """Coefficients with their Wald intervals, each fit's under its own covariance.
 
     The arguments are those of `og.table`. The intercept and the link's parameters are drawn only
-    if `keep` names them.
+    if `keep` names them. A posterior has credible intervals, and ratios a logarithmic axis.
     """
-    fits, names = _canvas.named_fits(fits, names, "plot.coefficients")
-    columns = [estimates(fit, confidence_level(level)) for fit in fits]
+    fits, given = named(fits, names)
+    fits = [as_column(fit, "plot.coefficients") for fit in fits]
+    names = given or _canvas.default_names(fits)
+    columns = side_by_side(fits, confidence_level(level), exponentiate)
     labels = choose(fits, columns, keep, drop, order, rename)
     if keep is None:
         usual = {k: v for k, v in labels.items() if not k.of_link and k.name != "(Intercept)"}
@@ -59,12 +61,15 @@ def coefficients(
         y, style = np.add(present, _dodge(j, len(fits))), _canvas.marker(j)
         ax.hlines(y, found[:, 4], found[:, 5], color=style["color"], linewidth=1.4)
         ax.plot(found[:, 0], y, linestyle="", label=plain(name) if len(fits) > 1 else None, **style)
-    ax.axvline(0, **GUIDE)
+    ax.axvline(int(exponentiate), **GUIDE)
+    if exponentiate:
+        _canvas.logarithmic(ax)
     ax.set_yticks(range(len(labels)), [plain(label) for label in labels.values()])
     ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     _canvas.legend(ax, above=4)
-    return _canvas.finish(ax, f"Estimate and {100 * level:g}% interval", "")
+    what = "Ratio" if exponentiate else "Estimate"
+    return _canvas.finish(ax, f"{what} and {100 * level:g}% interval", "")
 
 
 def _dodge(index: int, count: int) -> float:
@@ -117,6 +122,7 @@ def _predicted(model: Model, type: str) -> str:
     return f"Probability of {response.name}" if response.values.ndim == 1 else "Probability"
 
 
+@explains_calls
 def effect(
     fit: Any,
     variable: str,
@@ -125,6 +131,7 @@ def effect(
     at: Mapping[str, Any] | None = None,
     others: str = "observed",
     type: str = "response",
+    outcome: object = None,
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
@@ -145,6 +152,8 @@ def effect(
     others : {"observed", "means"}
         Average over the rows' own values of the remaining variables, or hold them at their means.
     type : {"response", "link"}
+    outcome : str, optional
+        Of a model with several, the only one to draw.
     level : float
     ax : Axes, optional
     """
@@ -176,83 +185,30 @@ def effect(
     figures = frame[["estimate", "lower", "upper"]].to_numpy()
     figures = figures.reshape(max(len(kinds), 1), len(xs), -1, 3).swapaxes(1, 2)
     outcomes = list(frame["outcome"][: figures.shape[1]]) if figures.shape[1] > 1 else []
+    predicted = _predicted(model, type)
+    if outcome is not None:
+        if not outcomes:
+            raise ValueError("outcome= chooses among several outcomes, but this plot has one.")
+        chosen = one_of(str(outcome), outcomes, "outcome")
+        figures, outcomes = figures[:, [outcomes.index(chosen)]], []
+        predicted += f" of {chosen}"
     ax = _canvas.panel(ax)
-    for j, (group, outcome) in enumerate(np.ndindex(figures.shape[:2])):
-        estimate, lower, upper = figures[group, outcome].T
-        words = [*outcomes[outcome : outcome + 1], *kinds[group : group + 1]]
+    for j, (group, k) in enumerate(np.ndindex(figures.shape[:2])):
+        estimate, lower, upper = figures[group, k].T
+        words = [*outcomes[k : k + 1], *kinds[group : group + 1]]
         label = plain(", ".join(map(str, words))) or None
-        colour = _canvas.stroke(outcome if outcomes else group)["color"]
+        colour = _canvas.stroke(k if outcomes else group)["color"]
         if is_curve:
-            style = _canvas.stroke(group if kinds else outcome) | {"color": colour}
+            style = _canvas.stroke(group if kinds else k) | {"color": colour}
             ax.fill_between(xs, lower, upper, color=colour, alpha=0.16, linewidth=0)
             ax.plot(xs, estimate, label=label, **style)
         else:
             x = np.arange(len(xs)) + _dodge(j, figures.shape[0] * figures.shape[1]) / 2
-            style = _canvas.marker(group if kinds else outcome) | {"color": colour}
+            style = _canvas.marker(group if kinds else k) | {"color": colour}
             ax.vlines(x, lower, upper, color=colour, linewidth=1.4)
             ax.plot(x, estimate, linestyle="", label=label, **style)
     if not is_curve:
-        ax.set_xticks(range(len(xs)), [plain(_word(value)) for value in xs])
-        ax.set_xlim(-0.5, len(xs) - 0.5)
+        _canvas.categories(ax, [_word(value) for value in xs])
     response = [model.design.response.name] if outcomes and model.design.response else []
     _canvas.legend(ax, ", ".join([*response, *groups]), above=0 if is_curve else 4)
-    return _canvas.finish(ax, variable, _predicted(model, type))
-
-
-def _observed(model: Model, dose: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each dose, its mean response and its weight; in groups of equal weight if doses are many."""
-    glm = as_glm(model)
-    assert glm is not None
-    used = glm.prior_weights > 0
-    weights = glm.prior_weights[used]
-    doses, sums, weights = pooled(dose[used], weights * glm.problem.outcome.y[used], weights)
-    if len(doses) > _MOST_DOSES:
-        groups = int(np.clip(np.sqrt(weights.sum()) / 2, 4, _MOST_DOSES))
-        places = np.floor((np.cumsum(weights) - weights / 2) * groups / weights.sum())
-        _, moments, sums, weights = pooled(places, doses * weights, sums, weights)
-        doses = moments / weights
-    return doses, sums / weights, weights
-
-
-def dose_response(
-    fits: Any, variable: str | None = None, names: Names = None, *, ax: Axes | None = None
-) -> Axes:
-    """The observed share at each dose, under the curves that several links fit.
-
-    A point's area is its number of trials. More than 30 distinct doses are grouped. The curves
-    average over any other variables.
-
-    Parameters
-    ----------
-    fits : binomial fits to the same rows; one, a list, a mapping, or what `compare_links` returns
-    variable : str, optional
-        The dose. It is needed only if the models have several variables.
-    names : list of str, optional
-        By default the links.
-    ax : Axes, optional
-    """
-    fits, names = _canvas.named_fits(fits, names, "plot.dose_response")
-    points = []
-    for model in (fit._model for fit in fits):
-        if as_glm(model) is None or not is_categorical(model):
-            raise ValueError("plot.dose_response is for binomial fits. See plot.effect for others.")
-        covariates = _covariates(model)
-        if variable is None and len(choices := covariates.explanatory()) != 1:
-            raise ValueError(f"Name the dose with variable=. The model has {choices}.")
-        variable = covariates.known(choices[0] if variable is None else variable, "variable")
-        if not covariates.is_continuous(variable):
-            raise ValueError(f"The dose must enter as a number. See plot.effect for {variable!r}.")
-        points.append(np.array(_observed(model, numeric(covariates.columns[variable]))))
-        if points[-1].shape != points[0].shape or not np.allclose(points[-1], points[0]):
-            raise DataError("The fits differ in their rows or response, so they share no points.")
-    assert variable is not None
-    doses, shares, trials = points[0]
-    grid = _values(covariates, variable, few=False)
-    ax = _canvas.panel(ax)
-    for j, (fit, name) in enumerate(zip(fits, names, strict=True)):
-        curve = average_predictions(fit, {variable: grid})["estimate"]
-        ax.plot(grid, curve, label=plain(name), **_canvas.stroke(j))
-    areas = np.maximum(36 * trials / trials.max(), 4)
-    ax.scatter(doses, shares, areas, color=INK, edgecolor="white", linewidths=0.5, zorder=3)
-    _canvas.legend(ax)
-    return _canvas.finish(ax, variable, _predicted(model, "response"))
+    return _canvas.finish(ax, variable, predicted)

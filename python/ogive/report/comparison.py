@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 from ogive.errors import DataError
 from ogive.inference.profile_shape import ShapeInterval
 from ogive.report import layout
-from ogive.report.profile import interval_frame, interval_text, page_html, page_text
+from ogive.report.profile import interval_frame, interval_text, page_html, page_text, shape_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +38,7 @@ class LinkRow(NamedTuple):
 
 
 def _shape_lines(row: LinkRow) -> list[str]:
-    return [f"{i.name} {layout.number(i.estimate, 3)} {interval_text(i, 3)}" for i in row.shape]
+    return [f"{i.name} {shape_number(i.estimate, 3)} {interval_text(i, 3)}" for i in row.shape]
 
 
 class LinkComparison(Generic[FitT]):

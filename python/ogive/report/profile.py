@@ -24,10 +24,15 @@ if TYPE_CHECKING:
 _MARGIN = 1.25
 
 
+def shape_number(value: float, digits: int) -> str:
+    """A shape is known to few digits, however large it is."""
+    return f"{value:.{digits}g}" if abs(value) >= 1 else number(value, digits)
+
+
 def interval_text(interval: ShapeInterval, digits: int) -> str:
     """An interval in brackets, with the word "open" for an end that the data do not give."""
-    lower = "open" if interval.lower_open else number(interval.lower, digits)
-    upper = "open" if interval.upper_open else number(interval.upper, digits)
+    lower = "open" if interval.lower_open else shape_number(interval.lower, digits)
+    upper = "open" if interval.upper_open else shape_number(interval.upper, digits)
     return f"({lower}, {upper})"
 
 

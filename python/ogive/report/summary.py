@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ogive.formula import Design
+from ogive.inference.cautions import cautions_of
+from ogive.inference.coefficient_tests import tests_of_zero
+from ogive.inference.glm_view import as_glm
 from ogive.inference.model import Fit
-from ogive.inference.wald import standard_errors, two_sided_p
 from ogive.report import layout
 from ogive.report.layout import Grid, escape_html
 
@@ -22,18 +26,13 @@ class Summary:
 
     def __init__(self, fit: Fit) -> None:
         model = fit._model
-        self._parameters = parameters = model.parameters
-        self._errors = standard_errors(fit)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            self._statistics = parameters.values / self._errors
-        # Zero is no natural null for a link parameter.
-        self._statistics[parameters.n_coef :] = np.nan
-        self._p_values = two_sided_p(self._statistics, model.test_df)
+        self._parameters = model.parameters
+        self._errors, self._statistics, self._p_values = tests_of_zero(fit)
         self._letter = "z" if math.isinf(model.test_df) else "t"
         self._title, self._figures = model.describe()
         self._facts, self._headings = _facts(fit), model.sections()
         self._notes = (*model.convergence.messages, *fit._covariance.notes)
-        self._remarks = model.notes
+        self._remarks = (*model.notes, *cautions_of(fit))
 
     def to_frame(self) -> pd.DataFrame:
         """The estimate, se, statistic and p_value of each coefficient and link parameter."""
@@ -103,6 +102,16 @@ class Summary:
         return "<div>\n{}\n</div>".format("\n".join(parts))
 
 
+def event_of(design: Design) -> str:
+    """Which of a response's two levels has its probability modelled; empty for other responses."""
+    response = design.response
+    if not (response and response.levels and len(response.levels) == 2):
+        return ""
+    if response.levels[1] == "TRUE" and re.search("[=<>]|%in%", response.name):
+        return response.name
+    return f"{response.name} = {response.levels[1]}"
+
+
 def _facts(fit: Fit) -> list[tuple[str, str]]:
     model = fit._model
     design = model.design
@@ -117,9 +126,10 @@ def _facts(fit: Fit) -> list[tuple[str, str]]:
     ]
     rows = f"{model.nobs:,}" + (f" ({', '.join(left_out)})" if left_out else "")
     facts.append(("Observations", rows))
-    response = design.response
-    if model.outcomes is None and response and response.levels and len(response.levels) == 2:
-        facts.append(("Event", f"{response.name} = {response.levels[1]}"))
+    if model.outcomes is None and (event := event_of(design)):
+        facts.append(("Event", event))
+    if design.spec.formula is None and as_glm(model) and not design.spec.has_intercept:
+        facts.append(("Intercept", "none, as X has no constant column"))
     if fit._covariance.label != model.default_information:
         facts.append(("Standard errors", fit._covariance.label))
     return facts

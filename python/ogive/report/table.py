@@ -8,10 +8,21 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ogive._arguments import confidence_level, one_of
+from ogive._habits import explains_calls
+from ogive.inference.effects_engine import Sampled
 from ogive.inference.glm_view import as_glm
-from ogive.inference.significance import model_of
+from ogive.inference.ratios import ratio_name
 from ogive.report import layout, table_formats
-from ogive.report.table_estimates import Estimate, Key, Names, Standalone, choose, estimates, named
+from ogive.report.table_effects import as_column
+from ogive.report.table_estimates import (
+    Estimate,
+    Key,
+    Names,
+    Standalone,
+    choose,
+    named,
+    side_by_side,
+)
 from ogive.report.table_formats import Cell, Line, Sheet
 
 if TYPE_CHECKING:
@@ -61,6 +72,7 @@ class Table:
         return self.to_html()
 
 
+@explains_calls
 def table(
     fits: Any,
     names: Names = None,
@@ -69,6 +81,7 @@ def table(
     level: float = 0.95,
     stars: bool | Sequence[float] = True,
     digits: int = 3,
+    exponentiate: bool = False,
     keep: Names = None,
     drop: Names = None,
     order: Names = None,
@@ -82,7 +95,7 @@ def table(
     Parameters
     ----------
     fits : a fit, a list of fits, a mapping from names to fits, or what `compare_links` returns
-        Estimates of `og.causal` count as fits.
+        Posteriors, the frames of `og.marginal_effects` and estimates of `og.causal` count as fits.
     names : list of str, optional
         The headings; by default (1), (2) and so on.
     below : {"se", "interval", "statistic", "p_value", None}
@@ -92,6 +105,8 @@ def table(
         The p-values below which a star is added; by default 0.05, 0.01 and 0.001.
     digits : int
         Decimals. An estimate gets more if its standard error would round to zero.
+    exponentiate : bool
+        Show the rows of `odds_ratios` or `rate_ratios`, with Wald intervals or delta-method errors.
     keep, drop, order : str or list of str, optional
         Parameters, or whole terms such as a factor: the only ones to show, in that order; those
         to leave out; those to put first. All three take the names as they are before `rename`.
@@ -108,7 +123,8 @@ def table(
         With `to_markdown`, `to_html`, `to_latex` and `to_frame`. All text is escaped in each.
     """
     fits, given = named(fits, names)
-    models = [None if isinstance(fit, Standalone) else model_of(fit, "table") for fit in fits]
+    fits = [as_column(fit, "table") for fit in fits]
+    models = [None if isinstance(fit, Standalone) else fit._model for fit in fits]
     headings = given or [f"({j})" for j in range(1, len(fits) + 1)]
     level, cuts = confidence_level(level), _star_cuts(stars)
     if (
@@ -122,7 +138,7 @@ def table(
     )
     if cuts:
         legend.append(", ".join(f"{'*' * j} p < {cut:g}" for j, cut in enumerate(cuts, 1)) + ".")
-    columns = [estimates(fit, level) for fit in fits]
+    columns = side_by_side(fits, level, exponentiate)
     labels = choose(fits, columns, keep, drop, order, rename)
     blocks: list[list[Line]] = []
     previous: Key | None = None
@@ -136,7 +152,10 @@ def table(
         )
         if below is not None:
             blocks[-1].append(Line("", under))
-    blocks.append(_extra_lines(extra or {}, len(fits)) + _all_facts(fits, digits))
+    blocks.append(_extra_lines(extra or {}, len(fits)) + _all_facts(fits, digits, exponentiate))
+    if sampled := [h for h, fit in zip(headings, fits, strict=True) if isinstance(fit, Sampled)]:
+        spread = {"se": " and standard deviations", "interval": " and credible intervals"}
+        legend.append(f"{', '.join(sampled)}: posterior means{spread.get(below or '', '')}.")
     faults = [
         f"{heading}: {_FAULTS[model.convergence.status]}."
         for heading, model in zip(headings, models, strict=True)
@@ -145,7 +164,7 @@ def table(
     faults += [
         f"{heading}: its summary has a warning."
         for heading, fit in zip(headings, fits, strict=True)
-        if isinstance(fit, Standalone) and fit.warnings
+        if isinstance(fit, Standalone) and getattr(fit, "warnings", ())
     ]
     own = [notes] if isinstance(notes, str) else list(map(str, notes or ()))
     records = [
@@ -214,9 +233,11 @@ def _extra_lines(extra: Mapping[str, Sequence[object]], n_fits: int) -> list[Lin
     ]
 
 
-def _all_facts(fits: Sequence[Any], digits: int) -> list[Line]:
+def _all_facts(fits: Sequence[Any], digits: int, exponentiate: bool) -> list[Line]:
     """The facts of the models, and those that the other estimates give of themselves."""
-    rows: dict[str, dict[int, Cell]] = {}
+    rows: dict[str, dict[int, Cell]] = {"Estimates": {}}
+    if exponentiate:
+        rows["Estimates"] = {j: Cell(ratio_name(fit._model)) for j, fit in enumerate(fits)}
     if fitted := [j for j, fit in enumerate(fits) if not isinstance(fit, Standalone)]:
         for label, cells in _facts([fits[j] for j in fitted], digits):
             rows[label] = dict(zip(fitted, cells, strict=True))
@@ -229,6 +250,12 @@ def _all_facts(fits: Sequence[Any], digits: int) -> list[Line]:
     return [line for line in lines if any(cell.text for cell in line[1])]
 
 
+def _has_dispersion(fit: Any) -> bool:
+    """Whether a GLM estimated one. A linear model has its R-squared instead."""
+    glm = as_glm(fit._model)
+    return glm is not None and glm.family.estimates_dispersion and not hasattr(fit, "r_squared")
+
+
 def _facts(fits: Sequence[Any], digits: int) -> list[Line]:
     """The rows under the estimates. One that would be empty, or tell nothing, is left out."""
     models = [fit._model for fit in fits]
@@ -239,6 +266,10 @@ def _facts(fits: Sequence[Any], digits: int) -> list[Line]:
 
     def figures(label: str, attribute: str, decimals: int) -> list[Line]:
         values = [getattr(fit, attribute, math.nan) for fit in fits]
+        if attribute == "dispersion":
+            values = [
+                v if _has_dispersion(f) else math.nan for f, v in zip(fits, values, strict=True)
+            ]
         cells = [Cell("" if math.isnan(v) else _figure(v, decimals), True) for v in values]
         return [Line(label, cells)] if any(cell.text for cell in cells) else []
 
@@ -260,6 +291,8 @@ def _facts(fits: Sequence[Any], digits: int) -> list[Line]:
         Line("N", [Cell(layout.count(model.nobs), True) for model in models]),
         *figures("R-squared", "r_squared", max(digits, 2)),
         *figures("Adjusted R-squared", "adj_r_squared", max(digits, 2)),
+        *figures("Dispersion", "dispersion", max(digits, 2)),
+        *figures("Theta", "theta", max(digits, 2)),
         *figures("Log-likelihood", "loglik", min(digits, 2)),
         *figures("AIC", "aic", min(digits, 2)),
     ]

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from ogive._arguments import one_of
-from ogive.inference import choices, wald
+from ogive.inference import choices
+from ogive.inference.coefficient_tests import tests_of_zero
 from ogive.inference.model import Fit, Model
+from ogive.inference.ratios import ratio_name, ratio_rows
 from ogive.links import ParametricLink
 
 Names = str | Iterable[str] | None
@@ -38,9 +40,10 @@ class Estimate(NamedTuple):
 
 @runtime_checkable
 class Standalone(Protocol):
-    """Estimates that have no model, such as a treatment effect, and describe themselves."""
+    """Estimates that have no model, such as a treatment effect, and describe themselves.
 
-    warnings: tuple[str, ...]
+    They may also have `warnings`, and `_table_terms`, which gives the names that each term covers.
+    """
 
     def _table_estimates(self, level: float) -> dict[Key, Estimate]: ...
 
@@ -52,12 +55,17 @@ def named(items: Any, names: Names) -> tuple[list[Any], list[str] | None]:
     items = getattr(items, "fits", items)
     if isinstance(items, Mapping):
         items, names = list(items.values()), list(items) if names is None else names
-    several = isinstance(items, Iterable) and not isinstance(items, str)
+    several = isinstance(items, Iterable) and not (isinstance(items, str) or hasattr(items, "iloc"))
     listed = list(items) if several else [items]
     if not listed:
         raise ValueError("There is nothing to show: the list is empty.")
     if names is None:
         return listed, None
+    if not isinstance(names, Iterable) or hasattr(names, "columns"):
+        raise TypeError(
+            f"The second argument is the names, not a {type(names).__name__}. Give several "
+            "models as one list, as in [first, second]."
+        )
     given = _listed(names)
     if len(given) != len(listed):
         raise ValueError(f"names has {len(given)} entries, but must have {len(listed)}: one each.")
@@ -74,14 +82,8 @@ def estimates(fit: Fit | Standalone, level: float) -> dict[Key, Estimate]:
         return fit._table_estimates(level)
     model = fit._model
     names, values, n_coef, active, _ = model.parameters
-    errors = wald.standard_errors(fit)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        statistics = values / errors
-    # Zero is no natural null for a link parameter.
-    statistics[n_coef:] = np.nan
-    p_values = wald.two_sided_p(statistics, model.test_df)
     ends = choices.confidence_intervals(fit, level, "wald", range(len(names)))
-    figures = np.column_stack([values, errors, statistics, p_values, ends]).tolist()
+    figures = np.column_stack([values, *tests_of_zero(fit), ends]).tolist()
     found = {}
     for j, name in enumerate(names):
         estimate = Estimate(*figures[j])
@@ -96,6 +98,41 @@ def estimates(fit: Fit | Standalone, level: float) -> dict[Key, Estimate]:
         for name, value in model.link.params.items():
             found.setdefault(Key(name, True), Estimate(value or 0.0, remark="fixed"))
     return found
+
+
+def side_by_side(
+    fits: Sequence[Fit | Standalone], level: float, exponentiate: bool
+) -> list[dict[Key, Estimate]]:
+    """Each fit's estimates. A threshold has one name, with and without nominal effects."""
+    columns = [(_ratios if exponentiate else estimates)(fit, level) for fit in fits]
+    names = {key.name for column in columns for key in column}
+
+    def common(key: Key) -> Key:
+        short = key.name.removesuffix(".(Intercept)")
+        return key._replace(name=short) if short in names else key
+
+    return [{common(key): found for key, found in column.items()} for column in columns]
+
+
+@np.errstate(over="ignore")
+def _ratios(fit: Fit | Standalone, level: float) -> dict[Key, Estimate]:
+    """The errors are the delta method's; tests and intervals are those of the logarithm."""
+    if isinstance(fit, Standalone):
+        raise TypeError(
+            "exponentiate= is for fits such as og.glm returns. For a posterior, use og.odds_ratios."
+        )
+    ratio_name(fit._model)
+    found, ratios = list(estimates(fit, level).items()), {}
+    for key, log in (found[row] for row in ratio_rows(fit._model)):
+        ratio, lower, upper = np.exp([log.estimate, log.lower, log.upper]).tolist()
+        ratios[key] = log._replace(estimate=ratio, se=ratio * log.se, lower=lower, upper=upper)
+    return ratios
+
+
+def _terms(fit: Fit | Standalone) -> Iterable[tuple[str, list[str]]]:
+    if isinstance(fit, Standalone):
+        return list(getattr(fit, "_table_terms", dict)().items())
+    return _aliases(fit._model)
 
 
 def _aliases(model: Model) -> Iterator[tuple[str, list[str]]]:
@@ -133,7 +170,7 @@ def choose(
     for old in labels:
         one_of(old, meanings, "rename")
     for fit, column in zip(fits, columns, strict=True):
-        for label, names in () if isinstance(fit, Standalone) else _aliases(fit._model):
+        for label, names in _terms(fit):
             if members := [Key(name, False) for name in names if Key(name, False) in column]:
                 meanings.setdefault(label, []).extend(members)
 

@@ -14,6 +14,7 @@ from ogive.errors import DataError
 from ogive.families import Binomial
 from ogive.formula import Design
 from ogive.formula.frames import index_of
+from ogive.formula.messages import quote
 from ogive.links import Link
 from ogive.models.firth import check_firth, fit_firth
 from ogive.models.glm import GlmResult
@@ -101,6 +102,8 @@ class LinkClassifier(Classifier):
             if model.convergence.status == "separation":
                 model = _padded(model)
         model.convergence.announce()
+        if self.classes_.tolist() != [0, 1]:
+            model.notes = (f"y is 1 for the class {quote(str(self.classes_[1]))}.",)
         coef = self._keep(model, GlmResult(model))
         self.intercept_ = coef[:1] if self.fit_intercept else np.zeros(1)
         self.coef_ = coef[None, int(self.fit_intercept) :]

@@ -10,6 +10,7 @@ import numpy as np
 
 from ogive._machine import resolve_threads
 from ogive._types import Floats
+from ogive.inference.cautions import cautions_of
 from ogive.inference.effects_aliasing import Dependences
 from ogive.inference.model import Model, Optimum
 from ogive.links import Link, ParametricLink
@@ -42,6 +43,7 @@ def write_fit(fit: Result[Any], rows: bool, optimum: Optimum | None = None) -> R
     """`optimum` is for a model whose own is not in the coordinates of its likelihood."""
     model, chosen = fit._model, fit._chosen_covariance
     optimum, (title, figures) = optimum or model.optimum, model.describe()
+    unrepeatable = [] if rows else cautions_of(fit)
     return {
         "parameters": {"names": model.parameters.names, "values": model.parameters.values.tolist()},
         "link": write_link(model.requested_link),
@@ -61,7 +63,7 @@ def write_fit(fit: Result[Any], rows: bool, optimum: Optimum | None = None) -> R
         "summary": {
             "title": title,
             "figures": figures,
-            "notes": [told(note, rows) for note in model.notes],
+            "notes": [told(note, rows) for note in (*model.notes, *unrepeatable)],
         },
     }
 

@@ -1,0 +1,19 @@
+"""Each coefficient's test against zero, as summaries and tables print it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ogive._types import Floats
+from ogive.inference.model import Fit
+from ogive.inference.wald import standard_errors, two_sided_p
+
+
+def tests_of_zero(fit: Fit) -> tuple[Floats, Floats, Floats]:
+    """The standard error, statistic and p-value of each coefficient and link parameter."""
+    parameters, errors = fit._model.parameters, standard_errors(fit)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        statistics = parameters.values / errors
+    # Zero is no natural null for a link parameter.
+    statistics[parameters.n_coef :] = np.nan
+    return errors, statistics, two_sided_p(statistics, fit._model.test_df)
