@@ -1,0 +1,1 @@
+"""The tables and figures of the papers behind ogive, recomputed through its public interface."""

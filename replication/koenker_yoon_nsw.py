@@ -1,0 +1,130 @@
+"""The propensity scores of Koenker and Yoon's Table 9."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import ogive as og
+from replication import data
+from replication.errors import Estimate
+from replication.koenker_yoon_simulations import pregibon_priors
+from replication.page import Page, named_rows
+from replication.run import QUICK, Record, Run
+
+DRAWS = 1500
+SHIPPED = "Dehejia-Wahba"
+
+_BASE = "treat ~ married + black + hispanic + age + school + re75 + "
+_LINEAR = _BASE + "nodegree + re74"
+FORMULAS = {
+    ("LaLonde", "Dehejia"): _BASE + "black:school + hispanic:re75 + nodegree:school",
+    ("LaLonde", "linear"): _LINEAR,
+    (SHIPPED, "Dehejia"): _BASE + "re74 + I(married * (re75 == 0)) + I(nodegree * (re74 == 0))",
+    (SHIPPED, "linear"): _LINEAR,
+    ("Smith-Todd", "Dehejia"): _BASE + "re74 + hispanic:school + I(re74^2)",
+    ("Smith-Todd", "linear"): _LINEAR,
+}
+
+
+def propensity_scores(run: Run, page: Page) -> None:
+    page.text(
+        """
+        ### Table 9 and Figure 6: propensity scores
+
+        Three samples from the National Supported Work experiment, each under Dehejia's terms and
+        linear ones; p is for the hypothesis of a logit. ogive ships the Dehejia-Wahba sample, and
+        the other two need these data.
+        """
+    )
+    whole = data.find("nsw_psid", page) is not None
+    fits = {
+        case: [og.glm(formula, rows(case[0]), link=link) for link in ("logit", "pregibon")]
+        for case, formula in FORMULAS.items()
+        if whole or case[0] == SHIPPED
+    }
+    figures: dict[str, dict[Any, list[Any]]] = {
+        "MLE": {
+            c: [*fit.link_params, og.lr_test(null, fit).p_value] for c, (null, fit) in fits.items()
+        }
+    }
+    cases = [(SHIPPED, "linear")] if run.share == QUICK else list(fits)
+    draws, priors = run.scaled(DRAWS, 100), {"Bayes": "paper", "Default prior": "default"}
+    designs = [(case, prior, draws) for prior in priors.values() for case in cases]
+    posteriors = run.once("nsw", posterior, designs)
+    for method, prior in priors.items():
+        figures[method] = {
+            case: [Estimate(*pair) for pair in posteriors[case, prior, draws]["figures"]]
+            for case in cases
+        }
+    table: dict[str, list[Any]] = {}
+    for method, found in figures.items():
+        columns = [found.get(case, [None] * 3) for case in FORMULAS]
+        table |= named_rows(method, ("alpha", "delta", "p"), columns)
+    page.compare("Table 9", ["", *map(", ".join, FORMULAS)], table, 3)
+    page.text(
+        f"""
+        The published Smith-Todd estimates are not the maxima. They lie on the same flat ridge,
+        0.69 and 0.10 lower in log-likelihood, and give the published p-values there.
+
+        The Bayes rows are medians of {draws:,} draws by the default sampler, under the priors of
+        the experiment above; p is the mass outside the contour through the logit. They do not
+        reproduce. Five of the published alphas lie between ours and the logit, as they would if
+        the paper's short chains had stayed near their start. The sixth is outside the paper's
+        stated prior, so that column must have had another. The last rows use ogive's default
+        prior, which has no such bounds.
+        """
+    )
+    shown = [case for case in fits if case[0] != "LaLonde"]
+    caption = "Pregibon against logit propensity scores of the treated"
+    with page.figure("propensity", caption, len(shown)) as axes:
+        for ax, case in zip(axes, shown, strict=True):
+            treated = rows(case[0])["treat"] == 1
+            ax.plot(*(fit.fitted[treated] for fit in fits[case]), ".")
+            ax.axline((0, 0), slope=1, color="grey", linewidth=0.8)
+            ax.set(title=", ".join(case), xlabel="Logit", ylabel="Pregibon")
+            ax.spines[["top", "right"]].set_visible(False)
+
+
+def rows(sample: str) -> pd.DataFrame:
+    """A sample's treated and controls, with earnings in $1,000."""
+    frame = og.datasets.nsw_psid() if sample == SHIPPED else data.read("nsw_psid")
+    frame[["re74", "re75"]] /= 1000
+    return frame.query("st == 1") if sample == "Smith-Todd" else frame
+
+
+def posterior(design: tuple[tuple[str, str], str, int], random: np.random.Generator) -> Record:
+    """Alpha, delta and the logit's p-value, each with its Monte Carlo error."""
+    case, prior, draws = design
+    formula, frame = FORMULAS[case], rows(case[0])
+    size = len(og.glm(formula, frame).coef)
+    found = og.bayes.glm(
+        formula,
+        frame,
+        **(pregibon_priors(size) if prior == "paper" else {"link": "pregibon"}),
+        draws=draws,
+        warmup=draws // 4,
+        chains=1,
+        seed=random,
+        threads=1,
+    )
+    shape = found.summary().loc[["alpha", "delta"]]
+    # The error of a median is that of a mean times the root of pi / 2, for normal draws.
+    errors = shape["mcse"] * math.sqrt(math.pi / 2)
+    p, effective = _p_value(found), shape["ess_bulk"].min()
+    floor = 1 / effective  # A share cannot be known more finely than by one draw.
+    p_error = math.sqrt(max(p * (1 - p), floor) / effective)
+    return {"figures": [*zip(shape["median"], errors, strict=True), (p, p_error)]}
+
+
+def _p_value(found: Any) -> float:
+    """The posterior mass outside the contour through the logit, to the nearest 0.001."""
+
+    def holds_logit(thousandths: int) -> bool:
+        return bool(found.credible_region(thousandths / 1000).contains(alpha=0, delta=0))
+
+    return 1 - bisect.bisect_left(range(1000), True, lo=1, key=holds_logit) / 1000
