@@ -92,6 +92,11 @@ function(add_kernels instruction_set)
   target_compile_options(kernels_${instruction_set} PRIVATE ${ARGN})
   target_link_libraries(kernels_${instruction_set} PRIVATE ogive_settings)
   target_link_libraries(_core PRIVATE kernels_${instruction_set})
+  if(OGIVE_SANITIZE)
+    # These checks keep every inlined vector in memory, and the compiler busy for half an hour.
+    set_source_files_properties(cpp/kernels/instantiate.cpp PROPERTIES COMPILE_OPTIONS
+      "-fno-sanitize-address-use-after-scope;-fno-sanitize=null,alignment,object-size,pointer-overflow")
+  endif()
 endfunction()
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")

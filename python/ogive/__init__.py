@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from ogive import datasets, families, links
 from ogive._core import instruction_set
+from ogive._habits import no_function as _no_function
 from ogive._machine import apply_simd_override as _apply_simd_override
 from ogive.errors import (
     BoundaryWarning,
@@ -112,7 +113,7 @@ else:
         if name in _PACKAGES:
             return _import_module(f"ogive.{name}")
         if name not in _MODULE_OF:
-            raise AttributeError(f"module 'ogive' has no attribute {name!r}")
+            raise _no_function(name)
         value = globals()[name] = getattr(_import_module(f"ogive.{_MODULE_OF[name]}"), name)
         return value
 

@@ -4,6 +4,7 @@ import multiprocessing
 import pickle
 import sys
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -93,3 +94,33 @@ def test_a_worker_after_threaded_fits_in_the_parent(method):
     with multiprocessing.get_context(method).Pool(1) as pool:
         np.testing.assert_equal(pool.apply_async(threaded_fits).get(PATIENCE), expected)
         np.testing.assert_equal(pool.apply_async(fit.predict, (row,)).get(PATIENCE), predicted)
+
+
+def test_a_result_is_pickled_while_its_cache_fills():
+    fit = FITS["estimated link"]()
+    cache, done = vars(fit._model), threading.Event()
+
+    def fill():
+        while not done.is_set():
+            cache.update(scratch=None)
+            cache.pop("scratch")
+
+    def save():
+        try:
+            return [fit._model.__getstate__() for _ in range(3000)]
+        finally:
+            done.set()
+
+    assert all("optimum" in state for state in at_once([fill, save])[1])
+
+
+def test_effects_do_not_swap_the_warning_filters_that_all_threads_share():
+    filters, seen = warnings.filters, []
+
+    def square(x):
+        seen.append(warnings.filters is filters)
+        return x * x
+
+    og.marginal_effects(og.glm("binary ~ square(x)", frame(), functions={"square": square}))
+    assert len(seen) > 1
+    assert all(seen)

@@ -98,7 +98,12 @@ def gap_proposal(problem: Problem, target: Target) -> tuple[Floats, Floats, Floa
     slopes = np.linalg.solve(lower[:columns, :columns].T, lower[gaps, :columns].T).T
     root = lower[gaps, gaps]
     centre = target.mode[gaps] - slopes @ target.mode[:columns]
-    return centre, slopes, root, np.asarray(np.linalg.inv(root), dtype=float)
+    return (
+        centre,
+        np.asarray(slopes, dtype=float),
+        root,
+        np.asarray(np.linalg.inv(root), dtype=float),
+    )
 
 
 def shape_moves(problem: Problem, target: Target) -> Floats:

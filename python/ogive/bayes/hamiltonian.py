@@ -39,7 +39,8 @@ class HamiltonianChains:
 
     @property
     def cost(self) -> float:
-        return 3 * self._target.cost * min(self._length / self._step + 1, _MOST_STEPS)
+        steps = min(self._length / self._step + 1, _MOST_STEPS)
+        return float(3 * self._target.cost * steps)
 
     def warm_up(self, iterations: int) -> None:
         """Tune the step throughout, the covariance after each of three windows, then the length."""

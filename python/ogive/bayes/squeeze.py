@@ -76,7 +76,7 @@ def build_squeeze(target: Target) -> squeeze.Squeeze | None:
             if not slack + size * np.trace(spread) / radius**2 < _WIDEST:
                 return None
     whiten = np.asarray(np.linalg.inv(target.root), dtype=float)
-    packed = np.bincount(_monomials(size + 1), cubic.ravel())
+    packed = np.bincount(_monomials(size + 1), cubic.ravel()).astype(np.float64)
     spread /= radius**2
     bounds = squeeze.Squeeze(target.core, target.mode, whiten, packed, spread, slack, radius)
     # A chain checks each value that it computes, but bounds too narrow would ask for none.

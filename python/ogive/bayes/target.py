@@ -170,7 +170,7 @@ class Target:
         self.mode = found.coef
         # The triangular root is unique, so rounding cannot turn a seed's draws another way.
         root = Covariance.from_information(found.information, 1.0, "").root
-        lower = np.linalg.qr(root.T, mode="r").T
+        lower = np.linalg.qr(root.T).R.T
         self.root: Floats = lower * np.where(np.diag(lower) < 0, -1.0, 1.0)
 
     def _straighten(self) -> None:

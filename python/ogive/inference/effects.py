@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ogive._arguments import one_of
 from ogive._habits import explains_calls
-from ogive._progress import Progress
+from ogive._progress import Progress, tick
 from ogive._types import Floats
 from ogive.errors import DataError, DataWarning, warn
 from ogive.formula import Design
@@ -18,12 +19,13 @@ from ogive.formula.messages import quote
 from ogive.formula.sparse import rows_with
 from ogive.formula.values import Factor, as_factor, crossed
 from ogive.inference.effects_contrasts import Contrast, choose_contrasts
-from ogive.inference.effects_covariates import numeric
+from ogive.inference.effects_covariates import Covariates, numeric
 from ogive.inference.effects_engine import DeltaMethod, Engine, Sampled, Shares
 from ogive.inference.effects_predictions import average_predictions
-from ogive.inference.effects_rows import Population, designs_on, grid
+from ogive.inference.effects_rows import Population, Settings, designs_on, grid
 from ogive.inference.effects_table import labelled_as
 from ogive.inference.model import Fit
+from ogive.inference.partitioned_model import outlined
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,36 +102,31 @@ def marginal_effects(
     else:
         scale = one_of(elasticity, ("eyex", "eydx", "dyex"), "elasticity")
     request = type, scale.startswith("ey"), level
+    fit, partitioned = outlined(fit)
     engine: Engine = (
         fit._effects(*request) if isinstance(fit, Sampled) else DeltaMethod(fit, *request)
     )
     covariates = engine.covariates
     contrasts = choose_contrasts(covariates, variables, change, scale)
     points = grid(covariates, {} if at is None else at)
-    designs = covariates.designs if data is None else designs_on(covariates.designs, data)
-    if weights is not None:
-        weights = _read_weights(designs[0], weights)
-    else:
-        weights = covariates.weights if data is None else np.ones(len(designs[0].X))
-    switches = [contrast.name for contrast in contrasts if contrast.kind == "switch"]
-    relative, labels, results = scale.endswith("ex"), [], []
+    settings = [columns for _, columns in points]
+    over = functools.partial(_over, contrasts, settings, at_means, scale.endswith("ex"))
+    with Progress("Marginal effects"):
+        if partitioned is None or data is not None:
+            groups = _subgroups(_population(covariates, data, weights), by)
+            found = [(group, over(engine, population)) for group, population in groups]
+        elif at_means:
+            means = partitioned.at_means(covariates, settings[0], by, weights)
+            found = [(group, over(engine, population)) for group, population in means]
+        else:
+            found = partitioned.over_subgroups(engine, over, by, weights)
+    labels, results = [], []
     steep: dict[str, str] = {}
-    with Progress("Marginal effects") as progress:
-        for group, population in _subgroups(Population(covariates, designs, weights), by):
-            for values, settings in points:
-                totals: list[Any] = [None] * len(contrasts)
-                for scene in population.scenes(settings, at_means=at_means):
-                    averager = engine.averager(scene)
-                    dummies = [name for name in switches if scene.is_observed(name)]
-                    done = averager.switches(dummies) if dummies else {}
-                    for i, contrast in enumerate(contrasts):
-                        share = done.get(contrast.name) or _share(
-                            averager, contrast, relative, steep
-                        )
-                        totals[i] = share.plus(totals[i])
-                    progress.advance()
-                labels.append(group | labelled_as(values, "at", (*_TESTS, *group)))
-                results.append(totals)
+    for group, (at_each_point, places) in found:
+        group = labelled_as(group, "by", _TESTS)
+        labels += [group | labelled_as(values, "at", (*_TESTS, *group)) for values, _ in points]
+        results += at_each_point
+        steep = steep | places | steep
     for i, contrast in enumerate(contrasts):
         for label, totals in zip(labels, results, strict=True):
             row = {"term": contrast.name, "contrast": contrast.label, **label}
@@ -144,6 +141,39 @@ def marginal_effects(
     effects = engine.finish()
     effects.attrs["level"] = level
     return effects
+
+
+def _population(covariates: Covariates, data: Any, weights: Any) -> Population:
+    designs = covariates.designs if data is None else designs_on(covariates.designs, data)
+    if weights is not None:
+        weights = _read_weights(designs[0], weights)
+    else:
+        weights = covariates.weights if data is None else np.ones(len(designs[0].X))
+    return Population(covariates, designs, weights)
+
+
+def _over(
+    contrasts: Sequence[Contrast],
+    points: Sequence[Settings],
+    at_means: bool,
+    relative: bool,
+    engine: Engine,
+    population: Population,
+) -> tuple[list[list[Any]], dict[str, str]]:
+    """The total of each effect at each point, and the places where a slope does not exist."""
+    switches = [contrast.name for contrast in contrasts if contrast.kind == "switch"]
+    results: list[list[Any]] = [[None] * len(contrasts) for _ in points]
+    steep: dict[str, str] = {}
+    for settings, totals in zip(points, results, strict=True):
+        for scene in population.scenes(settings, at_means=at_means):
+            averager = engine.averager(scene)
+            dummies = [name for name in switches if scene.is_observed(name)]
+            done = averager.switches(dummies) if dummies else {}
+            for i, contrast in enumerate(contrasts):
+                share = done.get(contrast.name) or _share(averager, contrast, relative, steep)
+                totals[i] = share.plus(totals[i])
+            tick()
+    return results, steep
 
 
 def _share(averager: Shares, contrast: Contrast, relative: bool, steep: dict[str, str]) -> Any:
@@ -214,4 +244,4 @@ def _subgroups(whole: Population, by: Any) -> Iterator[tuple[dict[str, Any], Pop
         part = Population(
             whole.covariates, whole.designs, whole.weights[members], positions[members]
         )
-        yield labelled_as(values, "by", _TESTS), part
+        yield values, part

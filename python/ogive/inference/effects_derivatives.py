@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ogive._types import Bools, Floats, Ints
+from ogive.formula.sparse import SparseDesign
 
 # Not powers of two, which would land on the period or the pole of a term with round constants.
 _FIRST_STEP, _SHRINK = 0.00097, 15.7
@@ -42,6 +43,33 @@ def differentiate(
         slopes[rows] = known = np.where(np.isnan(known) & settled, found, known)
         rows = rows[np.isnan(known).any(axis=1)]
     return slopes
+
+
+def differentiate_sparse(
+    function: Callable[[Floats, Ints | slice], Floats],
+    here: SparseDesign,
+    x: Floats,
+    spread: float,
+    typical: Floats,
+) -> SparseDesign:
+    """The same for the values that are stored in `here`, the columns at x. The others stay zero."""
+    starts, width = here.sparse.indptr, here.dense.shape[1]
+    dense, data, counts = np.empty(here.dense.shape), np.empty(here.sparse.nnz), np.diff(starts)
+
+    def on_rows(own: Ints, columns: Ints) -> Floats:
+        def stored(values: Floats, rows: Ints | slice) -> Floats:
+            return np.asarray(
+                function(values, own[rows])[np.arange(len(values))[:, None], columns[rows]]
+            )
+
+        return differentiate(stored, x[own], spread, typical[columns].mean(axis=0))
+
+    for count in np.unique(counts[counts + width > 0]):
+        own = np.flatnonzero(counts == count)
+        entries = starts[own, None] + np.arange(count)
+        columns = np.c_[np.tile(here.dense_columns, (len(own), 1)), here.sparse.indices[entries]]
+        dense[own], data[entries] = np.split(on_rows(own, columns), [width], axis=1)
+    return here.with_values(dense, data)
 
 
 def _attempt(

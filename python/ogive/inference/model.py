@@ -245,7 +245,8 @@ class Model(ABC):
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in self._transient}
+        state = vars(self).copy()  # in one step, as another thread may be filling the cache
+        return {name: value for name, value in state.items() if name not in self._transient}
 
 
 class Fit(Protocol):

@@ -202,7 +202,9 @@ class GlmResult(Result[GlmModel]):
     def fitted(self) -> pd.Series[float]:
         """The fitted means of the complete rows, under the data's own labels."""
         if isinstance(self._model, PartitionedModel):
-            return self._model.per_row(self, operator.attrgetter("fitted"))
+            return cast(
+                "pd.Series[float]", self._model.per_row(self, operator.attrgetter("fitted"))
+            )
         return self._per_row(self._model.means.mean)
 
     def residuals(self, type: str = "deviance") -> pd.Series[float]:
@@ -210,7 +212,10 @@ class GlmResult(Result[GlmModel]):
         kinds = ("deviance", "pearson", "working", "response")
         one_of(type, kinds, "type")
         if isinstance(self._model, PartitionedModel):
-            return self._model.per_row(self, operator.methodcaller("residuals", type))
+            return cast(
+                "pd.Series[float]",
+                self._model.per_row(self, operator.methodcaller("residuals", type)),
+            )
         return self._per_row(self._model.residuals(type))
 
     @overload

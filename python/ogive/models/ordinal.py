@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 
@@ -84,7 +84,11 @@ def ordinal(
         with Progress("Fitting"):
             model = partitioned().ordinal_model(given, link, levels)
     else:
-        options = {"contrasts": contrasts, "functions": functions, "side_formulas": sides}
+        options: dict[str, Any] = {
+            "contrasts": contrasts,
+            "functions": functions,
+            "side_formulas": sides,
+        }
         design = read_design(formula, data, X, y, extras, **options)
         with Progress("Fitting"):
             model = fit_ordinal(design, link, levels, *settings)
@@ -194,12 +198,14 @@ class OrdinalResult(CategoricalResult[OrdinalModel]):
     def fitted(self) -> pd.DataFrame:
         """Each category's probability on the complete rows, under the data's own labels."""
         if isinstance(self._model, PartitionedModel):
-            return self._model.per_row(self, operator.attrgetter("fitted"))
+            return cast("pd.DataFrame", self._model.per_row(self, operator.attrgetter("fitted")))
         return super().fitted
 
     def residuals(self, type: str = "response") -> pd.DataFrame:
         if isinstance(self._model, PartitionedModel):
-            return self._model.per_row(self, operator.methodcaller("residuals", type))
+            return cast(
+                "pd.DataFrame", self._model.per_row(self, operator.methodcaller("residuals", type))
+            )
         return super().residuals(type)
 
     @explains_calls

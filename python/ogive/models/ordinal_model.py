@@ -129,7 +129,19 @@ class OrdinalModel(CategoricalModel):
             self.link._core_link, self.link._shape, ends, self.threads
         )
 
+    def _probabilities_of_row(self, eta: Floats) -> Floats:
+        """One call for all categories, since for a single row the calls are all the cost."""
+        link, cuts = self.link, self.problem.cuts
+        ends = self._ends(eta)[0][0].tolist()
+        if not all(low <= high for low, high in zip([ends[0], *ends], ends, strict=False)):
+            return np.full((1, cuts + 1), np.nan)
+        kinds = [0.0, *[1.0] * (cuts - 1), 2.0]
+        intervals = np.array([[*ends, ends[-1]], [ends[0], *ends], kinds]).T
+        return np.exp(_core.interval_probabilities(link._core_link, link._shape, intervals, 1)[:1])
+
     def probabilities_at(self, eta: Floats) -> Floats:
+        if len(eta) == 1:
+            return self._probabilities_of_row(eta)
         ends, last = self._ends(eta)[0], self.problem.cuts - 1
         logs = [
             self._interval(ends[:, min(j, last)], ends[:, max(j - 1, 0)], j)[0]

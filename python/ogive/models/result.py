@@ -176,8 +176,9 @@ class Result(Generic[ModelT]):
         level : float
         method : {"profile", "wald", "percentile"}, optional
             By default "profile", as in R; but "wald" for a fit that is not by maximum likelihood,
-            or that `with_vcov` has given another covariance. A coefficient's profile re-maximises
-            over an estimated shape. "percentile" is for a fit under ``with_vcov("bootstrap")``.
+            that read its data a batch at a time, or that `with_vcov` has given another covariance.
+            A coefficient's profile re-maximises over an estimated shape. "percentile" is for a fit
+            under ``with_vcov("bootstrap")``.
         parameters : str or list of str, optional
             The rows wanted; by default all.
 

@@ -16,7 +16,7 @@ import numpy as np
 from ogive import _core
 from ogive._types import Bools, Floats
 from ogive.links.parametric import ShapeRange
-from ogive.solvers.bias_reduction import inverse_root
+from ogive.solvers.algebra import inverse_root
 from ogive.solvers.shape_search import ShapeSearch
 
 #: Czado's bound on the squared change of the variances.
