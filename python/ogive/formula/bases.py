@@ -153,6 +153,15 @@ def _spline(knots: list[float], degree: int, coefficients: Floats) -> Any:
     return BSpline(np.array(padded[first : last + degree + 1]), coefficients[first:last], degree)
 
 
+def _natural_spline(knots: list[float], intercept: bool) -> Any:
+    kept = np.eye(len(knots) + 2)[:, 1 - intercept :]
+    # Natural splines are the combinations with no curvature at either boundary knot. R's basis
+    # for them is the null space that a Householder QR of those two constraints leaves.
+    curvature = _spline(knots, 3, kept)([knots[0], knots[-1]], nu=2)
+    null_space = np.linalg.qr(curvature.T, mode="complete")[0][:, 2:]
+    return _spline(knots, 3, kept @ null_space)
+
+
 def _bs(call: Call) -> Value:
     call.bind("x", "df", "knots", "degree", "intercept", "Boundary.knots")
     x = call.numbers("x")
@@ -177,12 +186,7 @@ def _ns(call: Call) -> Value:
     knots = call.scope.learned(call.node, lambda: _knots(call, x, 1 + intercept))
     _check_room(call, len(knots))
     low, high = knots[0], knots[-1]
-    kept = np.eye(len(knots) + 2)[:, 1 - intercept :]
-    # Natural splines are the combinations with no curvature at either boundary knot. R's basis
-    # for them is the null space that a Householder QR of those two constraints leaves.
-    curvature = _spline(knots, 3, kept)([low, high], nu=2)
-    null_space = np.linalg.qr(curvature.T, mode="complete")[0][:, 2:]
-    spline = _spline(knots, 3, kept @ null_space)
+    spline = _natural_spline(knots, intercept)
     clipped = np.clip(x, low, high)
     values = spline(clipped)
     outside = np.flatnonzero((x < low) | (x > high))

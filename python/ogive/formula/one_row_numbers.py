@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ogive.formula.bases import _spline
+from ogive.formula.bases import MAX_DEGREE, _natural_spline, _spline
 from ogive.formula.evaluate import builtin_name, evaluate
 from ogive.formula.functions import _ONE_ARGUMENT
 from ogive.formula.scope import Call, Scope
@@ -138,7 +138,7 @@ class Compiler:
             raise Unusual
         x, call = self.number(node.children[0]), self.call(node, "x", "degree", "raw")
         if call.flag("raw", False):
-            powers = range(1, call.integer("degree", 1, 1, 25) + 1)
+            powers = range(1, call.integer("degree", 1, 1, MAX_DEGREE) + 1)
 
             def raw(row: Row) -> list[float]:
                 column = np.array([x(row)])
@@ -164,7 +164,7 @@ class Compiler:
     def _bs(self, node: Node) -> Numbers:
         call = self.call(node, "x", "df", "knots", "degree", "intercept", "Boundary.knots")
         x, knots = self.number(call.nodes["x"]), self.scope.state[node.text]
-        degree, first = call.integer("degree", 3, 1, 25), 1 - call.flag("intercept", False)
+        degree, first = call.integer("degree", 3, 1, MAX_DEGREE), 1 - call.flag("intercept", False)
         spline = _spline(knots, degree, np.eye(len(knots) + degree - 1)[:, first:])
 
         def inside(row: Row) -> list[float]:
@@ -187,9 +187,3 @@ class Compiler:
             return list((spline(end) + (value - end) * spline(end, nu=1)).tolist())
 
         return natural
-
-
-def _natural_spline(knots: list[float], intercept: bool) -> Any:
-    kept = np.eye(len(knots) + 2)[:, 1 - intercept :]
-    curvature = _spline(knots, 3, kept)([knots[0], knots[-1]], nu=2)
-    return _spline(knots, 3, kept @ np.linalg.qr(curvature.T, mode="complete")[0][:, 2:])
