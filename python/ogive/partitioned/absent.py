@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, fields, replace
 from typing import Any, NoReturn
 
-from numpy.lib.mixins import NDArrayOperatorsMixin
-
 from ogive.errors import DataError
 from ogive.formula import Design
 from ogive.formula.frames import Frame
+from ogive.formula.stand_in import StandIn
 
 
 def refuse(*_: Any, **__: Any) -> NoReturn:
@@ -20,26 +19,19 @@ def refuse(*_: Any, **__: Any) -> NoReturn:
     )
 
 
-class Unread(NDArrayOperatorsMixin):
+class Unread(StandIn):
     """An array of which only the shape is known."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape, self.ndim = shape, len(shape)
+    _refuse = refuse
 
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        refuse()
-
-    __array__ = __array_function__ = __array_ufunc__ = __getitem__ = __iter__ = refuse
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
 
 
 def unread(array: Any, rows: int) -> Any:
     """The stand-in for an array like this one, with so many rows. None stays None."""
-    return None if array is None else Unread((rows, *array.shape[1:]))
+    return None if array is None else Unread(rows, *array.shape[1:])
 
 
 class _UnreadFrame(Frame):

@@ -101,7 +101,7 @@ class OnPartitions(PartitionedModel):
 
     @property
     def prior_weights(self) -> Any:
-        return Unread((len(self.design.X),))
+        return Unread(len(self.design.X))
 
     def verify(self) -> None:
         """Every pass does."""

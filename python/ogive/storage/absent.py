@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from numpy.lib.mixins import NDArrayOperatorsMixin
-
 from ogive._types import Floats
 from ogive.formula.frames import Frame
+from ogive.formula.stand_in import StandIn
 
 
 def refuse(*_: Any, **__: Any) -> NoReturn:
@@ -20,32 +19,16 @@ def refuse(*_: Any, **__: Any) -> NoReturn:
     )
 
 
-class Absent(NDArrayOperatorsMixin):
+class Absent(StandIn):
     """An array, or an object of arrays, of which at most the shape is known. Any use is refused."""
 
-    def __init__(self, *shape: int) -> None:
-        self._shape = shape
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self._shape or refuse()
-
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        refuse()
+    _refuse = __bool__ = refuse
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Absent, self._shape
 
     def __repr__(self) -> str:
         return "<rows that were not saved; see rows= in og.save>"
-
-    __array__ = __array_function__ = __array_ufunc__ = refuse
-    __bool__ = __getitem__ = __iter__ = refuse
 
 
 class AbsentColumns(Absent):
