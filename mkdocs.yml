@@ -42,8 +42,7 @@ plugins:
               - griffe_sphinx  # comments that start with `#:`
               - griffe_inherited_docstrings
               - scripts/parameter_lists.py
-            # `announce` is how the library issues a result's warnings, and is not for users.
-            filters: ["!^_", "!^announce$"]
+            filters: ["!^_"]
             group_by_category: false
             line_length: 80
             members_order: source

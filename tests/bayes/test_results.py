@@ -85,15 +85,15 @@ def test_one_warning_names_the_poor_parameters(post):
     points[0, :, 0] += 1  # which moves the intercept alone
     poor = with_points(post, points)
     with pytest.warns(og.ConvergenceWarning, match="R-hat is over 1.01.*Intercept.*draws=") as seen:
-        poor.announce()
+        poor._announce()
     assert len(seen) == 1
     assert "exper" not in str(seen[0].message)
     assert not poor.converged
     assert "R-hat is over" in str(poor)
     with pytest.warns(og.ConvergenceWarning, match="never move"):
-        with_points(post, 0 * points).announce()
+        with_points(post, 0 * points)._announce()
     with pytest.warns(og.ConvergenceWarning, match="effective size is under 400"):
-        with_points(post, post._run.points[:, :50].repeat(10, axis=1)).announce()
+        with_points(post, post._run.points[:, :50].repeat(10, axis=1))._announce()
 
 
 @pytest.mark.parametrize("length", [0, 1, 2, 5])

@@ -13,8 +13,8 @@ from ogive._types import Floats
 from ogive.bayes import diagnostics
 from ogive.bayes.posterior_figures import describe
 from ogive.bayes.problem import Problem, Run
+from ogive.bayes.verdict import complaint_about, is_plainly_mixed, mixing_of
 from ogive.errors import ConvergenceWarning, DataError, warn
-from ogive.formula.messages import describe_values
 from ogive.inference.choices import select_parameters
 from ogive.links import ParametricLink
 from ogive.models.labels import labelled, labels
@@ -28,9 +28,6 @@ if TYPE_CHECKING:
     from ogive.bayes.evidence import Evidence
     from ogive.bayes.regions import CredibleRegion
     from ogive.bayes.target import Target
-
-_LARGEST_RHAT = 1.01
-_LEAST_ESS_A_CHAIN = 100
 
 
 class Posterior:
@@ -178,7 +175,7 @@ class Posterior:
         gaps = self._run.points[..., first : first + cuts - 1]
         draws = np.concatenate([-self._draws[..., :1], self._draws[..., cuts:], gaps], axis=2)
         names = ("(Intercept)", *self.names[cuts:], *(f"delta{j}" for j in range(2, cuts + 1)))
-        return self._table(draws, names, _mixing_of(draws), level)
+        return self._table(draws, names, mixing_of(draws), level)
 
     @explains_calls
     def predict(
@@ -267,21 +264,10 @@ class Posterior:
         pointwise = self.log_likelihood if log_likelihood else None
         return to_arviz(self._problem, self._run, pointwise)
 
-    def announce(self) -> None:
+    def _announce(self) -> None:
         """Issue a ConvergenceWarning if the chains have mixed poorly."""
-        if not self._is_plainly_mixed() and self._complaint is not None:
+        if not is_plainly_mixed(self._draws) and self._complaint is not None:
             warn(self._complaint, ConvergenceWarning)
-
-    def _is_plainly_mixed(self) -> bool:
-        """Whether a thinned run passes with room to spare; more draws would only add to it."""
-        chains, length, _ = self._draws.shape
-        # Odd, lest a chain that alternates about its mean look worse than it is.
-        step = (length // max(_LEAST_ESS_A_CHAIN * 5, 1500 // chains) - 1) | 1
-        if step < 3:
-            return False
-        bulk, tail, rhat = _mixing_of(self._draws[:, ::step])
-        enough = np.minimum(bulk, tail) > 2.5 * _LEAST_ESS_A_CHAIN * chains
-        return bool((enough & (rhat < 1 + 0.7 * (_LARGEST_RHAT - 1))).all())
 
     @property
     def _points(self) -> Floats:
@@ -330,33 +316,11 @@ class Posterior:
 
     @cached_property
     def _mixing(self) -> diagnostics.Mixing:
-        return _mixing_of(self._draws)
+        return mixing_of(self._draws)
 
     @cached_property
     def _complaint(self) -> str | None:
-        (bulk, tail, rhat), (chains, length, _) = self._mixing, self._draws.shape
-        if length < 6:
-            return "There are too few draws to judge the chains. Ask for more, with draws=."
-        # A tail has no effective size where it is one repeated value, as on a grid.
-        sizes, least = np.fmin(bulk, tail), _LEAST_ESS_A_CHAIN * chains
-        checks = (
-            (np.isnan(bulk), "the draws never move", bulk),
-            (rhat > _LARGEST_RHAT, f"R-hat is over {_LARGEST_RHAT} (up to {{high:.3f}})", rhat),
-            (sizes < least, f"the effective size is under {least} (down to {{low:.0f}})", sizes),
-        )
-        faults = [
-            f"{fault.format(low=values[poor].min(), high=values[poor].max())} for "
-            + describe_values([self.names[j] for j in np.flatnonzero(poor)])
-            for poor, fault, values in checks
-            if poor.any()
-        ]
-        if not faults:
-            return None
-        other = "a tighter prior" if self.sampler == "auto" else "sampler='auto'"
-        return (
-            f"The draws may not represent the posterior: {'; '.join(faults)}. "
-            f"Raise draws= and warmup=, or try {other}."
-        )
+        return complaint_about(self._draws, self._mixing, self.names, self.sampler)
 
     def _table(
         self, draws: Floats, names: tuple[str, ...], mixing: diagnostics.Mixing, level: float
@@ -401,11 +365,3 @@ class Posterior:
     def _repr_html_(self) -> str:
         table: Any = self.summary()
         return str(table._repr_html_())
-
-
-def _mixing_of(draws: Floats) -> diagnostics.Mixing:
-    """A parameter with infinite draws, which only nu can have, is judged by its reciprocal."""
-    series = draws.transpose(2, 0, 1).copy()
-    infinite = np.isinf(series).any(axis=(1, 2))
-    series[infinite] = 1 / series[infinite]
-    return diagnostics.mixing(series)

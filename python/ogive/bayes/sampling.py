@@ -137,5 +137,5 @@ def sample(problem: Problem, settings: Settings) -> Posterior:
     if run.points.shape[1] < run.requested:
         _last[:] = [posterior]
         raise Interrupted(posterior)
-    posterior.announce()
+    posterior._announce()
     return posterior

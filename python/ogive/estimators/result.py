@@ -132,7 +132,7 @@ ResultT = TypeVar("ResultT", bound=EstimatorResult[Any])
 
 def finished(kind: type[ResultT], model: EstimatorModel) -> ResultT:
     """The result under the estimator's default covariance, once its warnings are issued."""
-    model.convergence.announce()
+    model.convergence._announce()
     return kind(model).with_vcov()
 
 

@@ -98,7 +98,7 @@ def clogit(
             "likelihood says nothing about it. It is dropped; its interactions can be estimated.",
             DataWarning,
         )
-    model.convergence.announce()
+    model.convergence._announce()
     return ClogitResult(model)
 
 

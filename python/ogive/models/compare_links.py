@@ -128,7 +128,7 @@ def _run(
 ) -> LinkComparison[Any]:
     folds = assign_folds(y, contest.weights > 0, cv, seed)
     if contest.logit.convergence.status == "separation":
-        contest.logit.convergence.announce()
+        contest.logit.convergence._announce()
     return contest.run(links, folds, wrap)
 
 

@@ -127,7 +127,7 @@ def glm(
         given = Arguments(formula, data, {}, extras, contrasts, functions, *settings)
         with Progress("Fitting"):
             model = partitioned().glm_model(given, family, link, start)
-        model.convergence.announce()
+        model.convergence._announce()
         return GlmResult(model)
     design = read_design(formula, data, X, y, extras, contrasts=contrasts, functions=functions)
     initial = None if start is None else read_start(start, design)
@@ -138,7 +138,7 @@ def glm(
 
     with Progress("Fitting"):
         model = on_complete_rows(design, fit)
-    model.convergence.announce()
+    model.convergence._announce()
     return GlmResult(model)
 
 

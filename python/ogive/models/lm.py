@@ -76,7 +76,7 @@ def lm(
 
     with Progress("Fitting"):
         model = on_complete_rows(design, fit)
-    model.convergence.announce()
+    model.convergence._announce()
     return LmResult(model)
 
 

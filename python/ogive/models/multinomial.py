@@ -96,7 +96,7 @@ def multinomial(
 
     with Progress("Fitting"):
         model = on_complete_rows(detached(design), fit)
-    model.convergence.announce()
+    model.convergence._announce()
     return MultinomialResult(model)
 
 

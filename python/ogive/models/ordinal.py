@@ -92,7 +92,7 @@ def ordinal(
         design = read_design(formula, data, X, y, extras, **options)
         with Progress("Fitting"):
             model = fit_ordinal(design, link, levels, *settings)
-    model.convergence.announce()
+    model.convergence._announce()
     return OrdinalResult(model)
 
 

@@ -110,7 +110,7 @@ def restricted_ml(
 
     with Progress("Fitting"):
         model = on_complete_rows(design, fit)
-    model.convergence.announce()
+    model.convergence._announce()
     return RestrictedResult(model)
 
 

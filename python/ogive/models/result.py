@@ -288,7 +288,7 @@ class Result(Generic[ModelT]):
         from ogive.models.refit import without_rows
 
         refit = cast("ModelT", without_rows(self._model, rows))
-        refit.convergence.announce()
+        refit.convergence._announce()
         return type(self)(refit, choices.choose_again(self, refit))
 
     def _per_row(self, values: Floats) -> pd.Series[float]:

@@ -101,7 +101,7 @@ class LinkClassifier(Classifier):
             model = on_complete_rows(design, estimate)
             if model.convergence.status == "separation":
                 model = _padded(model)
-        model.convergence.announce()
+        model.convergence._announce()
         if self.classes_.tolist() != [0, 1]:
             model.notes = (f"y is 1 for the class {quote(str(self.classes_[1]))}.",)
         coef = self._keep(model, GlmResult(model))

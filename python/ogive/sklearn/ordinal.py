@@ -112,7 +112,7 @@ class OrdinalClassifier(Classifier):
                     None,
                 )
                 model.convergence = noted(model.convergence, verdict)
-        model.convergence.announce()
+        model.convergence._announce()
         self.coef_ = self._keep(model, OrdinalResult(model))[-matrix.shape[1] :]
         self.thresholds_ = self.result_.thresholds.to_numpy(copy=True)
         return self

@@ -64,7 +64,7 @@ class Convergence(NamedTuple):
     def messages(self) -> tuple[str, ...]:
         return tuple(finding.message for finding in self.findings)
 
-    def announce(self) -> None:
+    def _announce(self) -> None:
         """Issue the warnings."""
         for finding in self.findings:
             warn(finding.message, finding.category)
