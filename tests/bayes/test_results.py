@@ -166,9 +166,10 @@ def test_a_region_is_the_ellipse_of_a_normal_and_follows_a_curved_ridge(level):
 
 
 def test_the_region_of_a_shape_and_its_contours(post):
-    shaped = quick(og.links.Pregibon())
+    # The region is made for new draws: each of its own has a kernel of its own to stand on.
+    shaped, fresh = (quick(og.links.Pregibon(), draws=2000, seed=seed) for seed in (1, 2))
     region = shaped.credible_region(0.5)
-    inside = region.contains(alpha=shaped.draws[..., -2], delta=shaped.draws[..., -1])
+    inside = region.contains(alpha=fresh.draws[..., -2], delta=fresh.draws[..., -1])
     assert inside.mean() == pytest.approx(0.5, abs=0.05)
     with pytest.raises(TypeError, match=r"alpha.*delta"):
         region.contains(alpha=0)

@@ -45,7 +45,11 @@ class Target:
             self._straighten()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("core", "_likelihood", "_packed")}
+        return {
+            k: v
+            for k, v in vars(self).copy().items()
+            if k not in ("core", "_likelihood", "_packed")
+        }
 
     def log_density(self, u: Floats) -> Floats:
         """Of each row: the log prior, likelihood and Jacobian, with all their constants."""

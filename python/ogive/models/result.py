@@ -54,7 +54,8 @@ class Result(Generic[ModelT]):
         model = copy.copy(self._model)
         frames: dict[int, Frame] = {}
         model.design = without_table(model.design, frames)
-        vars(model).update({k: without_table(v, frames) for k, v in vars(self._model).items()})
+        state = vars(self._model).copy()  # in one step, as another thread may be filling the cache
+        vars(model).update({k: without_table(v, frames) for k, v in state.items()})
         return type(self), (model, self._chosen_covariance)
 
     def __copy__(self) -> Self:
@@ -214,8 +215,9 @@ class Result(Generic[ModelT]):
         from ogive.inference.significance import maximum_likelihood_model
         from ogive.report.profile import Profile
 
+        model = maximum_likelihood_model(self, "A profile likelihood")
         warn_if_robust([self], "A profile", "confint() uses it.")
-        return Profile(maximum_likelihood_model(self, "A profile likelihood"), level, points)
+        return Profile(model, level, points)
 
     @explains_calls
     def with_vcov(

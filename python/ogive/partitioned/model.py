@@ -74,7 +74,7 @@ class OnPartitions(PartitionedModel):
         return self._data
 
     def _state(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in _LOCAL}
+        return {name: value for name, value in vars(self).copy().items() if name not in _LOCAL}
 
     def on(self, design: Design) -> Model:
         """The same estimates, as an ordinary model of some rows."""
