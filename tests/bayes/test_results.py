@@ -166,11 +166,15 @@ def test_a_region_is_the_ellipse_of_a_normal_and_follows_a_curved_ridge(level):
 
 
 def test_the_region_of_a_shape_and_its_contours(post):
-    # The region is made for new draws: each of its own has a kernel of its own to stand on.
-    shaped, fresh = (quick(og.links.Pregibon(), draws=2000, seed=seed) for seed in (1, 2))
+    # Independent draws of a known law stand for the shape, and new ones measure the region.
+    short, rng = quick(og.links.Pregibon()), np.random.default_rng(1)
+    points = short._run.points.repeat(20, axis=1)
+    points[..., -2:] = rng.normal(0, [0.1, 0.05], (*points.shape[:2], 2))
+    shaped, (alpha, delta) = with_points(short, points), rng.normal(0, [0.1, 0.05], (20_000, 2)).T
     region = shaped.credible_region(0.5)
-    inside = region.contains(alpha=fresh.draws[..., -2], delta=fresh.draws[..., -1])
-    assert inside.mean() == pytest.approx(0.5, abs=0.05)
+    inside = region.contains(alpha=alpha, delta=delta)
+    assert inside.mean() == pytest.approx(0.5, abs=0.025)
+    assert (inside == ((alpha / 0.1) ** 2 + (delta / 0.05) ** 2 < 2 * np.log(2))).mean() > 0.95
     with pytest.raises(TypeError, match=r"alpha.*delta"):
         region.contains(alpha=0)
     with pytest.raises(ValueError, match="two parameters"):
