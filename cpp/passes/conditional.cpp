@@ -99,6 +99,7 @@ class ConditionalLikelihood::Stratum {
     double centre = 0.5 * (*cut + *std::max_element(yes_.begin(), cut));
     double low = centre - 50, high = centre + 50;
     for (int iteration = 0;; ++iteration) {
+      if (rows_ > 4096) beat_if_due();
       double loglik = 0, product = 1, excess = -static_cast<double>(events_), variance = 0;
       for (Index i = 0; i < rows_; ++i) {
         const double t = eta_[i] - centre, odds = std::exp(-std::abs(t)), larger = 1 / (1 + odds);
@@ -138,7 +139,8 @@ class ConditionalLikelihood::Stratum {
       }
       position_[i + 1] = position_[i] + std::max<Index>(high_[i] - low_[i] + 1, 0);
     }
-    table_.resize(position_[rows_ + 1] + 1);
+    // Left uninitialised, since clearing gigabytes could not be interrupted.
+    if (table_.size() <= position_[rows_ + 1]) table_.resize(position_[rows_ + 1] + 1);
     table_[position_[rows_]] = 1;
     for (Index i = rows_ - 1; i >= 0; --i) {
       if (i % 256 == 255) beat_if_due();
@@ -152,7 +154,8 @@ class ConditionalLikelihood::Stratum {
   const Strata& strata_;
   const Index k_;
   Index first_ = 0, rows_ = 0, events_ = 0;
-  std::vector<double> eta_, yes_, no_, table_, states_, gathered_;
+  std::vector<double> eta_, yes_, no_, states_, gathered_;
+  Vector table_;
   std::vector<Index> low_, high_, position_;
 };
 

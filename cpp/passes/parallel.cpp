@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <condition_variable>
 #include <cstdlib>
 #include <exception>
 #include <mutex>
@@ -17,8 +18,12 @@
 namespace ogive {
 namespace {
 
+constexpr std::chrono::milliseconds kBeat{50};
+
 std::atomic<void (*)()> installed_heartbeat{nullptr};
-thread_local bool is_worker = false;
+// On a worker thread, whether its tasks have been stopped by an exception on another.
+thread_local const std::atomic<bool>* worker_stopped = nullptr;
+struct Stopped {};
 
 long usable_cores() {
 #ifdef __linux__
@@ -47,45 +52,61 @@ void set_heartbeat(void (*heartbeat)()) { installed_heartbeat = heartbeat; }
 void beat_if_due() {
   using Clock = std::chrono::steady_clock;
   thread_local Clock::time_point last = Clock::now();
+  if (worker_stopped && *worker_stopped) throw Stopped{};
   const auto heartbeat = installed_heartbeat.load(std::memory_order_relaxed);
-  if (is_worker || heartbeat == nullptr) return;
+  if (worker_stopped || heartbeat == nullptr) return;
   const Clock::time_point now = Clock::now();
-  if (now - last < std::chrono::milliseconds(50)) return;
+  if (now - last < kBeat) return;
   last = now;
   heartbeat();
 }
 
 void run_tasks(std::ptrdiff_t tasks, int threads, const std::function<Worker()>& make_worker) {
   std::atomic<std::ptrdiff_t> next{0};
-  std::exception_ptr failure;
-  std::mutex failure_lock;
-  const auto work = [&] {
+  std::atomic<bool> stopped{false};
+  std::exception_ptr failure;  // written only by the thread that sets `stopped`
+  const auto guarded = [&](const auto& step) {
     try {
-      const Worker worker = make_worker();
-      for (std::ptrdiff_t task; (task = next++) < tasks;) {
-        beat_if_due();
-        worker(task);
-      }
+      step();
     } catch (...) {
       next = tasks;
-      const std::lock_guard lock(failure_lock);
-      if (!failure) failure = std::current_exception();
+      if (!stopped.exchange(true)) failure = std::current_exception();
+    }
+  };
+  const auto work = [&] {
+    const Worker worker = make_worker();
+    for (std::ptrdiff_t task; (task = next++) < tasks;) {
+      beat_if_due();
+      worker(task);
     }
   };
   const std::ptrdiff_t extra = std::min<std::ptrdiff_t>(threads, tasks) - 1;
+  if (extra <= 0) return work();
+  std::mutex lock;
+  std::condition_variable changed;
+  std::size_t finished = 0;
   std::vector<std::thread> pool;
-  pool.reserve(std::max<std::ptrdiff_t>(extra, 0));
+  pool.reserve(extra);
   try {
     for (std::ptrdiff_t k = 0; k < extra; ++k) {
       pool.emplace_back([&] {
-        is_worker = true;
-        work();
+        worker_stopped = &stopped;
+        guarded(work);
+        const std::lock_guard guard(lock);
+        ++finished;
+        changed.notify_one();
       });
     }
   } catch (const std::system_error&) {
     // The system allows no more threads. Those that did start give the same result.
   }
-  work();
+  guarded(work);
+  // Only this thread can hear an interrupt, so it goes on listening while the others finish.
+  const auto all_finished = [&] {
+    std::unique_lock guard(lock);
+    return changed.wait_for(guard, kBeat, [&] { return finished == pool.size(); });
+  };
+  while (!stopped && !all_finished()) guarded(beat_if_due);
   for (std::thread& thread : pool) thread.join();
   if (failure) std::rethrow_exception(failure);
 }

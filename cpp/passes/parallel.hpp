@@ -9,7 +9,8 @@ namespace ogive {
 // Called now and then on the thread that started the work. It stops the work by throwing.
 void set_heartbeat(void (*heartbeat)());
 
-// Calls the heartbeat if this thread has not done so for 50 ms. Does nothing on a worker thread.
+// Calls the heartbeat if this thread has not done so for 50 ms. On a worker thread it throws
+// instead, if the work has been stopped. A long task calls it every few milliseconds.
 void beat_if_due();
 
 // The cores that this process may run on, capped by OMP_NUM_THREADS.
