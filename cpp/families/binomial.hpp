@@ -43,7 +43,7 @@ struct binomial {
     V excess_{0.0}, linear_{0.0};
   };
 
-  static V start_mean(V y, V prior_weight) {
+  static V start_mean(V y, V prior_weight, V) {
     return (prior_weight * y + 0.5) / (prior_weight + 1.0);
   }
 };

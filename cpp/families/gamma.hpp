@@ -11,12 +11,14 @@ struct gamma {
 
   static OGIVE_INLINE Row at(const LinkColumns& link, int row, V y) {
     const V mean = load(link.cdf + row), rate = load(link.cdf_rate + row);
-    const V inverse = 1.0 / mean, ratio = y * inverse;
-    return from_variance(ratio - 1.0 - log(ratio), y - mean, load(link.density + row),
-                         rate * inverse, 2.0 * rate);
+    const V ratio = y / mean;
+    // A ratio that may have underflowed is taken as a difference of logarithms.
+    const Mask tiny = abs(ratio) < V(1e-290);
+    const V log_ratio = log(select(tiny, y, ratio)) - select(tiny, load(link.log_cdf + row), 0.0);
+    return from_variance(ratio - 1.0 - log_ratio, ratio - 1.0, rate, rate, 2.0 * rate);
   }
 
-  static V start_mean(V y, V) { return y; }
+  static V start_mean(V y, V, V typical) { return at_least(y, kLowestStart * typical); }
 };
 
 }  // namespace ogive::OGIVE_ISA::family

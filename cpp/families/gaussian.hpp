@@ -14,7 +14,7 @@ struct gaussian {
     return from_variance(0.5 * residual * residual, residual, slope, slope, 0.0);
   }
 
-  static V start_mean(V y, V) { return y; }
+  static V start_mean(V y, V, V) { return y; }
 };
 
 }  // namespace ogive::OGIVE_ISA::family

@@ -10,12 +10,22 @@ struct poisson {
   static constexpr const char* kCanonicalLink = "logarithm";
 
   static OGIVE_INLINE Row at(const LinkColumns& link, int row, V y) {
-    const V residual = y - load(link.cdf + row), rate = load(link.cdf_rate + row);
-    const V log_ratio = log(select(y > V(0.0), y, V(1.0))) - load(link.log_cdf + row);
-    return from_variance(y * log_ratio - residual, residual, load(link.density + row), rate, rate);
+    const V mean = load(link.cdf + row), residual = y - mean, rate = load(link.cdf_rate + row);
+    V half_deviance;
+    // The difference of two logarithms is wrong by 1e-15, which a large count would magnify.
+    // Written in the ratio alone, the deviance is not sensitive to that ratio's rounding.
+    const Mask close = (y > V(1e3)) & (abs(residual) < 0.5 * y);
+    if (any(close)) {
+      const V ratio = y / mean, logarithm = log(select(close, ratio, select(y > V(0.0), y, 1.0)));
+      half_deviance = select(close, mean * (ratio * logarithm - (ratio - 1.0)),
+                             y * (logarithm - load(link.log_cdf + row)) - residual);
+    } else {
+      half_deviance = y * (log(select(y > V(0.0), y, 1.0)) - load(link.log_cdf + row)) - residual;
+    }
+    return from_variance(half_deviance, residual, load(link.density + row), rate, rate);
   }
 
-  static V start_mean(V y, V) { return y + 0.1; }
+  static V start_mean(V y, V, V) { return y + 0.1; }
 };
 
 }  // namespace ogive::OGIVE_ISA::family

@@ -45,9 +45,10 @@ double evaluate_unweighted(const double* eta, const double* y, const double* pri
 }
 
 template <class Family>
-void family_start(const double* y, const double* prior_weight, int rows, double* mean) {
+void family_start(const double* y, const double* prior_weight, double typical, int rows,
+                  double* mean) {
   for (int i = 0; i < rows; i += kWidth)
-    store(mean + i, Family::start_mean(load(y + i), load(prior_weight + i)));
+    store(mean + i, Family::start_mean(load(y + i), load(prior_weight + i), typical));
 }
 
 template <class Family>

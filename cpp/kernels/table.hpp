@@ -89,7 +89,8 @@ struct FamilyKernel {
   // family has no such shortcut.
   double (*evaluate_unweighted)(const double* eta, const double* y, const double* prior_weight,
                                 int rows, double* score, double* weight, const Strided& upcoming);
-  void (*start_mean)(const double* y, const double* prior_weight, int rows, double* mean);
+  void (*start_mean)(const double* y, const double* prior_weight, double typical, int rows,
+                     double* mean);
 };
 
 // An interval of a distribution: its probability P, and the density at each end over P.

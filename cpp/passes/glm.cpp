@@ -55,7 +55,7 @@ class GlmLikelihood::Workspace {
     const int rows = block.panel.rows;
     if (model_.link_.is_distribution())
       return block.gather({nullptr, 1, model_.link_.centre()}, eta);
-    model_.family_.kernel->start_mean(y, prior_weight, rows, spare);
+    model_.family_.kernel->start_mean(y, prior_weight, model_.family_.fallback_mean, rows, spare);
     shaped_.quantile(spare, rows, eta);
     differentiate(block, false, false);
     bool repaired = false;

@@ -17,6 +17,10 @@ constexpr double kRelativeStep = 1e-8;
 // Where a pass costs next to nothing, both are tightened by this factor.
 constexpr double kTighteningIfCheap = 30;
 constexpr double kRounding = 1e-13;
+// Relative to the linear predictor. Where the likelihood is exponential on one side and linear on
+// the other, a far longer step from the steep side is still a gain, and leaves no curvature to
+// return by.
+constexpr double kLongestStep = 3, kAbsurdStep = 1e8;
 // An information in single precision is wrong by about this, times its variance inflation. It is
 // used only while that stays below the second figure.
 constexpr double kSingleRounding = 1e-6, kLargestRoughError = 1e-2;
@@ -58,7 +62,7 @@ class Search {
     double last_distance = std::numeric_limits<double>::infinity();
     double last_size = last_distance;
     for (int obstructed = 0;; ++fit_.iterations) {
-      const Vector step = solve(fit_.sums.score.head(k));
+      const Vector step = direction(fit_.sums.score.head(k));
       const double size = fit_.last_step = traits_.metric.relative(step, fit_.coef);
       fit_.decrement = std::abs(step.dot(fit_.sums.score.head(k)));
       if (fit_.decrement < options_.rough) return Status::converged;
@@ -112,6 +116,15 @@ class Search {
     }
   }
 
+  // Newton's step; or, where the curvature has vanished into rounding, the steepest ascent.
+  Vector direction(const Vector& score) {
+    const Metric& metric = traits_.metric;
+    const Vector step = solve(score);
+    if (metric.relative(step, fit_.coef) < kAbsurdStep) return step;
+    const Vector ascent = Factor(metric.gram, metric.gram).solve(score.stableNormalized());
+    return ascent * (kLongestStep / metric.relative(ascent, fit_.coef));
+  }
+
   // What the next pass should compute. A step with an information that is wrong by `drift_` shrinks
   // the error by that factor, so an old one is kept while the extra steps cost less than a new one.
   Curvature plan(double distance, double size) const {
@@ -134,7 +147,7 @@ class Search {
     const bool uncheckable =
         size < 1e-6 && fit_.decrement < 1e-7 * (std::abs(loglik) + first_scale_);
     hit_edge_ = false;
-    double fraction = std::min(1.0, 1e3 / size);
+    double fraction = std::min(1.0, kLongestStep / size);
     const int trials = impatient() ? 10 : 60;
     for (int trial = 0; trial < trials && (trial == 0 || fraction * size > 1e-15); ++trial) {
       Vector coef = fit_.coef + fraction * step;
