@@ -27,6 +27,20 @@ void check_sizes(const Objective& objective, const Vector& coef,
     require(size == objective.traits().shapes, "wrong number of shape parameters");
 }
 
+// The rows, their columns and their distances; None if there are none.
+py::object outliers_of(const RowObjective& objective) {
+  std::vector<Outlier> found;
+  {
+    const py::gil_scoped_release released;
+    found = objective.outliers();
+  }
+  if (found.empty()) return py::none();
+  const auto field = [&]<class T>(T Outlier::* member) {
+    return py::array_t<T>({std::ssize(found)}, {sizeof(Outlier)}, &(found[0].*member));
+  };
+  return py::make_tuple(field(&Outlier::row), field(&Outlier::column), field(&Outlier::distance));
+}
+
 void bind_results(py::module_& module) {
   py::class_<Sums>(module, "Sums")
       .def_readonly("loglik", &Sums::loglik)
@@ -107,6 +121,7 @@ void bind_objective(py::module_& module) {
           "coef"_a, "shape"_a, "lower"_a, "upper"_a, "max_iterations"_a = 100, "rough"_a = 0.0,
           "known"_a = py::none(), WithoutGil())
       .def("penalized", penalize, "centre"_a, "precision"_a)
+      .def("plus", add, "other"_a)
       .def("restricted", restrict_to, "origin"_a, "directions"_a);
 
   py::class_<RowObjective, Objective, std::shared_ptr<RowObjective>>(module, "RowObjective")
@@ -122,6 +137,13 @@ void bind_objective(py::module_& module) {
             return std::tuple(start.objective, std::move(start.coef), std::move(start.kept));
           },
           "shape"_a, "tolerance"_a, WithoutGil())
+      .def("outliers", outliers_of)
+      .def(
+          "excluding",
+          [](const RowObjective& self, const py::array_t<Index, py::array::c_style>& rows) {
+            return self.excluding({rows.data(), rows.data() + rows.size()});
+          },
+          "rows"_a)
       .def("thinned", &RowObjective::thinned, "thinning"_a)
       .def("rebased", &RowObjective::rebased, "change"_a);
 }

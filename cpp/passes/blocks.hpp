@@ -48,6 +48,20 @@ inline Strided share_of(Strided block, double from, double to) {
   return block;
 }
 
+inline constexpr Index kDoublesInLine = 8;
+
+// Draws a block into the cache, where no kernel runs long enough to do so.
+inline void fetch(const Strided& rows) {
+  const bool by_column = rows.row_stride == 1;
+  if (!by_column && rows.column_stride != 1) return;
+  const Index length = by_column ? rows.rows : rows.columns;
+  const Index jump = by_column ? rows.column_stride : rows.row_stride;
+  for (Index run = 0; run < (by_column ? rows.columns : rows.rows); ++run) {
+    for (Index i = 0; i < length; i += kDoublesInLine)
+      __builtin_prefetch(rows.data + run * jump + i, 0, 2);
+  }
+}
+
 // These are in passes/sparse.hpp.
 class SparseLayout;
 class SparseWork;

@@ -242,6 +242,12 @@ Index OrdinalLikelihood::coefficients() const {
   return rows_.columns() + (thresholds() - 1) * rows_.prefix_columns() + scale_.columns;
 }
 
+Rows OrdinalLikelihood::scale_rows() const {
+  Rows rows = rows_;
+  rows.x = scale_, rows.prefix = {}, rows.basis = nullptr, rows.sparse = nullptr;
+  return rows;
+}
+
 Vector OrdinalLikelihood::begin(const Sums& working) {
   const Matrix& gram = working.information;
   const Index cuts = thresholds(), nominal = rows_.prefix_columns(),
@@ -254,10 +260,8 @@ Vector OrdinalLikelihood::begin(const Sums& working) {
   }
   metric.block(cuts * nominal, cuts * nominal, location, location) =
       gram.bottomRightCorner(location, location);
-  Rows scale = rows_;
-  scale.x = scale_, scale.prefix = {}, scale.basis = nullptr, scale.sparse = nullptr;
   metric.bottomRightCorner(scale_.columns, scale_.columns) =
-      weighted_products(scale, std::nullopt, data_.weight).information;
+      weighted_products(scale_rows(), std::nullopt, data_.weight).information;
   traits_.metric = {metric, working.loglik};
 
   // The first column is the intercept, which a basis can only have rescaled.

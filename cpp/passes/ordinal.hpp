@@ -23,8 +23,10 @@ class OrdinalLikelihood final : public RowObjective {
     return std::make_shared<OrdinalLikelihood>(*this);
   }
   Index coefficients() const override;
+  std::vector<Rows> designs() const override { return {rows_, scale_rows()}; }
   Vector begin(const Sums& working) override;
 
+  Rows scale_rows() const;
   Index thresholds() const { return first_thresholds_.size(); }
 
   Strided scale_;

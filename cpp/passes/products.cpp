@@ -9,8 +9,6 @@
 namespace ogive {
 namespace {
 
-constexpr Index kDoublesInLine = 8;
-
 // Visits the blocks with `columns` of scratch for each thread.
 template <class Visit>
 void visit_with_scratch(const Rows& rows, double cost, int columns, Visit visit) {
@@ -28,18 +26,6 @@ Rows as_rows(const Column& column, Index count, int threads, const Link& link) {
   rows.threads = threads;
   link.adapt(rows);
   return rows;
-}
-
-// Draws a block into the cache, where no kernel runs long enough to do so.
-void fetch(const Strided& rows) {
-  const bool by_column = rows.row_stride == 1;
-  if (!by_column && rows.column_stride != 1) return;
-  const Index length = by_column ? rows.rows : rows.columns;
-  const Index jump = by_column ? rows.column_stride : rows.row_stride;
-  for (Index run = 0; run < (by_column ? rows.columns : rows.rows); ++run) {
-    for (Index i = 0; i < length; i += kDoublesInLine)
-      __builtin_prefetch(rows.data + run * jump + i, 0, 2);
-  }
 }
 
 }  // namespace

@@ -50,6 +50,22 @@ std::shared_ptr<RowObjective> RowObjective::rebased(const Matrix& change) const 
   return copy;
 }
 
+std::shared_ptr<RowObjective> RowObjective::excluding(const std::vector<Index>& rows) const {
+  const Column& old = data_.weight;
+  auto held = std::make_shared<std::pair<Vector, std::shared_ptr<void>>>(rows_.x.rows, data_.owner);
+  Vector& weights = held->first;
+  for (Index i = 0; i < weights.size(); ++i)
+    weights[i] = old.data ? old.data[i * old.stride] : old.constant;
+  for (const Index row : rows) {
+    if (row < 0 || row >= weights.size()) throw std::invalid_argument("a row is out of range");
+    weights[row] = 0;
+  }
+  auto copy = clone();
+  copy->data_.weight = {weights.data()};
+  copy->data_.owner = held;
+  return copy;
+}
+
 Start RowObjective::start(const Vector& shape, double tolerance) const {
   if (rows_.basis && tolerance > 0) throw std::invalid_argument("the rank is known already");
   Sums sums = working_sums(shape);

@@ -2,6 +2,7 @@
 // rank, the basis and the subsample are the same for all.
 #pragma once
 
+#include "passes/outliers.hpp"
 #include "passes/products.hpp"
 
 namespace ogive {
@@ -33,6 +34,11 @@ class RowObjective : public Objective {
   // The same objective on the design times `change`. It has a metric once it has been started.
   std::shared_ptr<RowObjective> rebased(const Matrix& change) const;
 
+  // The same objective with no weight on these rows.
+  std::shared_ptr<RowObjective> excluding(const std::vector<Index>& rows) const;
+
+  std::vector<Outlier> outliers() const { return find_outliers(designs(), data_.weight); }
+
   const Rows& rows() const { return rows_; }
 
  protected:
@@ -40,6 +46,7 @@ class RowObjective : public Objective {
 
   virtual std::shared_ptr<RowObjective> clone() const = 0;
   virtual Index coefficients() const { return rows_.columns(); }
+  virtual std::vector<Rows> designs() const { return {rows_}; }
   virtual double information_cost() const { return rows_.gram_cost(); }
   virtual bool offers_rough_information() const { return false; }
 

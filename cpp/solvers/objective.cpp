@@ -37,6 +37,29 @@ class Penalized final : public Objective {
   Matrix precision_;
 };
 
+class Added final : public Objective {
+ public:
+  Added(SharedObjective base, SharedObjective other)
+      : base_(std::move(base)), other_(std::move(other)) {
+    traits_ = base_->traits();
+    const Traits& theirs = other_->traits();
+    if (theirs.coefficients != traits_.coefficients || theirs.shapes != traits_.shapes) {
+      throw std::invalid_argument("the objectives must have the same parameters");
+    }
+    traits_.canonical &= theirs.canonical;
+    traits_.rough_cost = 0;
+  }
+
+  Sums evaluate(const Vector& coef, const Vector& shape, Request request) const override {
+    const Sums a = base_->evaluate(coef, shape, request),
+               b = other_->evaluate(coef, shape, request);
+    return {a.loglik + b.loglik, a.score + b.score, a.information + b.information};
+  }
+
+ private:
+  SharedObjective base_, other_;
+};
+
 class Restricted final : public Objective {
  public:
   Restricted(SharedObjective base, Vector origin, Matrix directions)
@@ -72,6 +95,10 @@ class Restricted final : public Objective {
 
 SharedObjective penalize(SharedObjective base, Vector centre, Matrix precision) {
   return std::make_shared<Penalized>(std::move(base), std::move(centre), std::move(precision));
+}
+
+SharedObjective add(SharedObjective base, SharedObjective other) {
+  return std::make_shared<Added>(std::move(base), std::move(other));
 }
 
 SharedObjective restrict_to(SharedObjective base, Vector origin, Matrix directions) {

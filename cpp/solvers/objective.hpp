@@ -62,6 +62,9 @@ using SharedObjective = std::shared_ptr<Objective>;
 // Adds -(theta - centre)' precision (theta - centre) / 2, where theta = (coef, shape).
 SharedObjective penalize(SharedObjective base, Vector centre, Matrix precision);
 
+// The sum of two objectives in the same parameters. It has the metric of the first.
+SharedObjective add(SharedObjective base, SharedObjective other);
+
 // The objective as a function of z, where coef = origin + directions * z.
 SharedObjective restrict_to(SharedObjective base, Vector origin, Matrix directions);
 

@@ -35,6 +35,9 @@ class Outcome(NamedTuple):
 class Means:
     """The means at a linear predictor, each form computed on demand and without cancellation."""
 
+    #: A stray value of a covariate can overflow a mean where the likelihood is still moderate.
+    BOUND = 1e100
+
     def __init__(self, link: Link, eta: Floats, threads: int) -> None:
         self._link, self._eta, self._threads = link, eta, threads
 
@@ -46,6 +49,11 @@ class Means:
     @cached_property
     def mean(self) -> Floats:
         return self.column("cdf")
+
+    @cached_property
+    def bounded(self) -> Floats:
+        """The means, none above `BOUND`: for ratios that have reached their limit by then."""
+        return np.minimum(self.mean, self.BOUND) if (self.mean > self.BOUND).any() else self.mean
 
     @cached_property
     def complement(self) -> Floats:
@@ -65,6 +73,17 @@ class Family(ABC):
     has_likelihood: ClassVar[bool] = True
     #: The open interval in which the mean lies.
     _mean_range: ClassVar[tuple[float, float]] = (0.0, math.inf)
+    #: The links under which the log-likelihood is concave in the coefficients.
+    _concave_links: ClassVar[tuple[str, ...]] = ()
+    #: Whether the response is a count, which may lie at an end of the mean's range.
+    _is_discrete: ClassVar[bool] = False
+
+    def _reaches_edge(self, link: Link) -> bool:
+        """Whether the likelihood can be highest at a finite end of the link's predictor."""
+        return self._is_discrete and not link.is_distribution
+
+    def _is_concave(self, link: Link) -> bool:
+        return link.name in self._concave_links
 
     @property
     def _parameter(self) -> float:
@@ -109,10 +128,13 @@ class Family(ABC):
         return 0.0
 
     def _residual(self, y: Floats, fitted: Means) -> Floats:
-        return y - fitted.mean
+        return y - fitted.bounded
 
-    def _read(self, design: Design) -> Outcome:
-        """The design's response, checked against what the family allows."""
+    def _read(self, design: Design, *, may_be_constant: bool = False) -> Outcome:
+        """The design's response, checked against what the family allows.
+
+        It `may_be_constant` for an estimator that exists even without events, as Firth's does.
+        """
         response = required_response(design)
         if response.levels is not None and response.kind != "bool":
             raise DataError(
@@ -126,7 +148,9 @@ class Family(ABC):
             )
         outcome, lowest, highest = summarize(response.values, design.extras.get("weights"))
         self._check_range(design, outcome, lowest)
-        if lowest == highest and (design.offset is None or lowest == self._mean_range[0]):
+        # An exact fit leaves no dispersion to estimate.
+        exact = self.estimates_dispersion and design.offset is None
+        if lowest == highest and (exact or lowest == self._mean_range[0]) and not may_be_constant:
             raise constant_error(response, f"{lowest:g}")
         return outcome
 
@@ -135,6 +159,17 @@ class Family(ABC):
             raise range_error(
                 design, outcome, outcome.y <= 0, f"must be positive for the {self.name} family"
             )
+
+
+def stirling_error(x: Floats | float) -> Floats:
+    """log x! less Stirling's formula, (x + 1/2) log x - x + log(2 pi) / 2, for positive x."""
+    from scipy.special import gammaln
+
+    small, inverse = np.minimum(x, 30), 1 / np.maximum(x, 30)
+    direct = gammaln(small + 1) - (small + 0.5) * np.log(small) + small - math.log(2 * math.pi) / 2
+    square = inverse * inverse
+    series = inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680)))
+    return np.where(small < 30, direct, series)
 
 
 def required_response(design: Design) -> Response:

@@ -21,6 +21,7 @@ from ogive.families.base import (
 )
 from ogive.formula import Design
 from ogive.formula.messages import describe_values, quote
+from ogive.links import Link
 
 #: A second column that is named like the trials; but n beside y may stand for "no".
 _OF_TOTAL = re.compile(
@@ -36,6 +37,11 @@ class Binomial(Family):
     _kernel = "binomial"
     estimates_dispersion = False
     _mean_range = (0.0, 1.0)
+    _concave_links = ("log", "identity", "sqrt")
+    _is_discrete = True
+
+    def _is_concave(self, link: Link) -> bool:
+        return link._is_log_concave or super()._is_concave(link)
 
     def _variance(self, fitted: Means) -> Floats:
         return fitted.mean * fitted.complement
@@ -79,7 +85,7 @@ class Binomial(Family):
         terms += failures * np.where(failures > 0, fitted.column("log_sf")[used], 0)
         return float(terms @ (weights[used] / trials))
 
-    def _read(self, design: Design) -> Outcome:
+    def _read(self, design: Design, *, may_be_constant: bool = False) -> Outcome:
         response = required_response(design)
         y, weights, trials = response.values, design.extras.get("weights"), None
         if response.levels is not None and len(response.levels) > 2:
@@ -96,7 +102,7 @@ class Binomial(Family):
         if lowest < 0 or highest > 1:
             error = range_error(design, outcome, (y < 0) | (y > 1), "must lie between 0 and 1")
             raise DataError(f"{error} {_remedy(response.name, y, lowest, highest)}")
-        if lowest == highest and lowest in (0, 1):
+        if lowest == highest and lowest in (0, 1) and not may_be_constant:
             levels = response.levels
             raise constant_error(response, quote(levels[int(lowest)]) if levels else f"{lowest:g}")
         if not outcome.whole and self.has_likelihood and ((y > 0) & (y < 1)).any():

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from ogive._types import Floats
-from ogive.families.base import Family, Means, Outcome
+from ogive.families.base import Family, Means, Outcome, stirling_error
+from ogive.links import Link
 
 
 def _weighted_log_sum(outcome: Outcome) -> float:
@@ -39,6 +40,7 @@ class Gaussian(Family):
     name = _kernel = "gaussian"
     default_link = "identity"
     _mean_range = (-math.inf, math.inf)
+    _concave_links = ("identity",)
 
     def _variance(self, fitted: Means) -> Floats:
         return np.ones_like(fitted.mean)
@@ -60,9 +62,14 @@ class Gamma(Family):
 
     name = _kernel = "gamma"
     default_link = "inverse"
+    _concave_links = ("inverse", "log")
+
+    def _reaches_edge(self, link: Link) -> bool:
+        """A skewed response can be zero but for rounding, and its row is best at such a mean."""
+        return link.name == "identity"
 
     def _variance(self, fitted: Means) -> Floats:
-        return fitted.mean**2
+        return fitted.bounded**2
 
     def _law(self, mean: Floats, outcome: Outcome, dispersion: float) -> tuple[Any, Floats | float]:
         from scipy.stats import gamma
@@ -75,9 +82,8 @@ class Gamma(Family):
         if deviance <= 0:
             return math.inf
         a = outcome.total_weight / deviance
-        # a log a - a - log Gamma(a) cancels for large a, where Stirling's series does not.
-        stirling = 0.5 * math.log(a / (2 * math.pi)) - 1 / (12 * a)
-        constant = stirling if a > 1e4 else a * math.log(a) - a - math.lgamma(a)
+        # This is a log a - a - log Gamma(a), which as written would cancel for large a.
+        constant = 0.5 * math.log(a / (2 * math.pi)) - float(stirling_error(a))
         return outcome.total_weight * (constant - 0.5) - _weighted_log_sum(outcome)
 
 
@@ -86,9 +92,14 @@ class InverseGaussian(Family):
 
     name = _kernel = "inverse_gaussian"
     default_link = "inverse_squared"
+    _concave_links = ("inverse_squared", "inverse")
+
+    def _reaches_edge(self, link: Link) -> bool:
+        """The log-likelihood is a parabola in 1 / mean, so an infinite mean is not far."""
+        return link.name == "inverse"
 
     def _variance(self, fitted: Means) -> Floats:
-        return fitted.mean**3
+        return fitted.bounded**3
 
     def _law(self, mean: Floats, outcome: Outcome, dispersion: float) -> tuple[Any, Floats | float]:
         from scipy.stats import invgauss

@@ -6,11 +6,9 @@ import math
 import numbers
 from typing import Any
 
-import numpy as np
-
 from ogive._types import Floats
 from ogive.families.base import Means, Outcome
-from ogive.families.poisson import Poisson
+from ogive.families.poisson import Poisson, count_loglik
 
 
 class NegativeBinomial(Poisson):
@@ -23,6 +21,7 @@ class NegativeBinomial(Poisson):
     """
 
     name = _kernel = "negative_binomial"
+    _concave_links = ("log",)
 
     def __init__(self, theta: float | None = None) -> None:
         if theta is not None and not (isinstance(theta, numbers.Real) and float(theta) > 0):
@@ -45,26 +44,10 @@ class NegativeBinomial(Poisson):
         return min(self.theta or math.inf, 1e30)
 
     def _variance(self, fitted: Means) -> Floats:
-        return fitted.mean * (1 + fitted.mean / self._parameter)
+        return fitted.bounded * (1 + fitted.bounded / self._parameter)
 
     def _loglik(self, outcome: Outcome, row_loglik: Floats, fitted: Means) -> float:
-        if self.theta == math.inf:
-            return super()._loglik(outcome, row_loglik, fitted)
-        from scipy.special import betaln, xlogy
-
-        y = outcome.y if outcome.weights is None else np.where(outcome.weights > 0, outcome.y, 0)
-        theta = self._parameter
-        # Through the beta function, the ratio of gamma functions keeps its digits for large theta.
-        saturated = (
-            -betaln(y + 1, theta)
-            - np.log(y + theta)
-            + xlogy(y, y / (y + theta))
-            - theta * np.log1p(y / theta)
-        )
-        return float(
-            row_loglik.sum()
-            + (saturated if outcome.weights is None else saturated * outcome.weights).sum()
-        )
+        return count_loglik(outcome, row_loglik, self.theta or math.inf)
 
     def _law(self, mean: Floats, outcome: Outcome, dispersion: float) -> tuple[Any, Floats | float]:
         if self.theta == math.inf:

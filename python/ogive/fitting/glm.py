@@ -10,6 +10,7 @@ from ogive._arguments import one_of, positive_integer
 from ogive._habits import explains_calls
 from ogive._machine import resolve_threads
 from ogive._progress import Progress
+from ogive._types import Floats
 from ogive.families import Family
 from ogive.formula import Design
 from ogive.links import Link
@@ -85,7 +86,7 @@ def glm(
     """
     family = families.get(family)
     link = links.get(family.default_link if link is None else link)
-    estimate = fit_problem
+    estimate: Callable[[Design, GlmProblem, Floats | None], GlmModel] = fit_problem
     if method != "ml" and one_of(method, ("ml", "firth"), "method") == "firth":
         from ogive.models.firth import check_firth, fit_firth
 
@@ -119,7 +120,8 @@ def glm(
     initial = None if start is None else read_start(start, design)
 
     def fit(rows: Design) -> GlmModel:
-        problem = GlmProblem(rows.X, family._read(rows), rows.offset, family, link, *settings)
+        outcome = family._read(rows, may_be_constant=method == "firth")
+        problem = GlmProblem(rows.X, outcome, rows.offset, family, link, *settings)
         return estimate(rows, problem, initial)
 
     with Progress("Fitting"):

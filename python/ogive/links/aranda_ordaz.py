@@ -24,3 +24,7 @@ class ArandaOrdaz(ParametricLink):
 
     def __init__(self, phi: float | None = None, *, bounds: Bounds = None) -> None:
         super().__init__(phi, bounds=bounds)
+
+    @property
+    def _is_log_concave(self) -> bool:
+        return bool(self._range().upper[0] <= 1)

@@ -34,6 +34,13 @@ class Link:
     #: A value of eta well inside a distribution's support.
     _centre = 0.0
 
+    @property
+    def _is_log_concave(self) -> bool:
+        """Whether the density is, at every shape allowed. A binary or ordinal likelihood is then
+        concave in the coefficients, and its search needs only one start.
+        """
+        return False
+
     def cdf(self, eta: ArrayLike) -> Any:
         """The mean at eta: the inverse of the link function."""
         return self._column("cdf", eta)

@@ -24,6 +24,7 @@ class Burr(ParametricLink):
 
     name = _kernel = "burr"
     _parameters = _exponent("cloglog")
+    _is_log_concave = True
 
     def __init__(self, k: float | None = None, *, bounds: Bounds = None) -> None:
         super().__init__(k, bounds=bounds)
@@ -37,6 +38,7 @@ class MirroredBurr(ParametricLink):
 
     name = _kernel = "mirrored_burr"
     _parameters = _exponent("loglog")
+    _is_log_concave = True
 
     def __init__(self, k: float | None = None, *, bounds: Bounds = None) -> None:
         super().__init__(k, bounds=bounds)

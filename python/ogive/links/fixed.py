@@ -11,24 +11,28 @@ class Logit(Link):
     """The logistic distribution."""
 
     name = _kernel = "logit"
+    _is_log_concave = True
 
 
 class Probit(Link):
     """The standard normal distribution."""
 
     name = _kernel = "probit"
+    _is_log_concave = True
 
 
 class Cloglog(Link):
     """The complementary log-log link: the mean is ``1 - exp(-exp(eta))``."""
 
     name = _kernel = "cloglog"
+    _is_log_concave = True
 
 
 class Loglog(Link):
     """The log-log link, increasing: the mean is ``exp(-exp(-eta))``."""
 
     name = _kernel = "loglog"
+    _is_log_concave = True
 
 
 class Cauchit(Link):

@@ -21,7 +21,9 @@ class Gosset(ParametricLink):
     name = _kernel = "gosset"
     standard_link = "probit"
     _parameters = (
-        Parameter("nu", math.inf, (0.1, math.inf), (0.01, math.inf), "reciprocal", ("", "probit")),
+        Parameter(
+            "nu", math.inf, (0.1, math.inf), (0.01, math.inf), "reciprocal", ("", "probit"), 1.0
+        ),
     )
 
     def __init__(self, nu: float | None = None, *, bounds: Bounds = None) -> None:

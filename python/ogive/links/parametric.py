@@ -30,6 +30,8 @@ class Parameter(NamedTuple):
     scale: Literal["plain", "log", "reciprocal", "square"] = "plain"
     #: What the link has become at the default lower and upper bound, if it is a known one.
     limits: tuple[str, str] = ("", "")
+    #: A value that gives tails about as heavy as the Cauchy's, from which the search also starts.
+    heavy: float | None = None
 
     def to_core(self, value: float) -> float:
         """The value on the core's scale."""
@@ -72,6 +74,8 @@ class ShapeRange(NamedTuple):
     lower: Floats
     upper: Floats
     link: _core.Link | None = None
+    #: A shape with heavy tails, if the family has one; it need not be within the bounds.
+    heavy: Floats | None = None
 
     def tail_weight(self, shape: Floats) -> float:
         """The power with which the quantile grows in the heavier tail: 1 for the Cauchy."""
@@ -145,7 +149,8 @@ class ParametricLink(Link):
         ]
         standard = [parameter.to_core(parameter.standard) for parameter in self._parameters]
         lower, upper = np.array(ends).T
-        return ShapeRange(np.array(standard), lower, upper, self._core_link)
+        heavy = [p.to_core(p.standard if p.heavy is None else p.heavy) for p in self._parameters]
+        return ShapeRange(np.array(standard), lower, upper, self._core_link, np.array(heavy))
 
     def _natural(self, index: int, core_value: float) -> float:
         """A value from the core's scale, with a bound or a fixed value reproduced exactly."""

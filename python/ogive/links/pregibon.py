@@ -23,7 +23,7 @@ class Pregibon(ParametricLink):
 
     name = _kernel = "pregibon"
     _parameters = (
-        Parameter("alpha", 0.0, (-10.0, 1.0), (-20.0, 5.0)),
+        Parameter("alpha", 0.0, (-10.0, 1.0), (-20.0, 5.0), heavy=-1.0),
         Parameter("delta", 0.0, (-5.0, 5.0), (-10.0, 10.0)),
     )
 

@@ -21,7 +21,8 @@ class Stukel(ParametricLink):
 
     name = _kernel = "stukel"
     _parameters = tuple(
-        Parameter(name, 0.0, (-10.0, 5.0), (-50.0, 50.0)) for name in ("alpha1", "alpha2")
+        Parameter(name, 0.0, (-10.0, 5.0), (-50.0, 50.0), heavy=-1.0)
+        for name in ("alpha1", "alpha2")
     )
 
     def __init__(

@@ -11,6 +11,7 @@ import numpy as np
 from ogive import _core
 from ogive._lazy import cached_property
 from ogive._types import Floats
+from ogive.errors import ConvergenceWarning, warn
 from ogive.families import NegativeBinomial
 from ogive.families.base import Means, summarize
 from ogive.formula import Design
@@ -120,7 +121,11 @@ class GlmModel(Model):
         if intercept and null.offset is None:
             coef = np.array([self.link.quantile(null.outcome.mean)])
         elif intercept:
-            coef = null.solve().maximum.coef
+            null = null._replace(max_iter=max(null.max_iter, 100))
+            solution, convergence = null.diagnose(null.solve(), self.design)
+            if not null_converged(convergence):
+                return math.nan
+            coef = solution.maximum.coef
         row_loglik = null.likelihood().row_terms(coef, self.link._shape)[0]
         return float(self._row_deviances(null, row_loglik).sum())
 
@@ -152,7 +157,7 @@ class GlmModel(Model):
         row_loglik = self.row_terms()[0]
         residual = self.family._residual(self.problem.outcome.y, self.means)
         if type == "response":
-            return residual
+            return residual - (self.means.mean - self.means.bounded)
         if type == "deviance":
             return np.asarray(
                 np.sign(residual) * np.sqrt(self._row_deviances(self.problem, row_loglik))
@@ -163,7 +168,11 @@ class GlmModel(Model):
                 ratio = residual * np.sqrt(weights / self.family._variance(self.means))
                 return np.where((residual == 0) | (weights == 0), 0, ratio)
             if self.family._kernel != "binomial":
-                return np.asarray(residual / self.means.column("density"))
+                slope = self.means.column("density")
+                if (bounded := self.means.bounded) is not self.means.mean:
+                    huge = bounded < self.means.mean
+                    slope = np.where(huge, bounded * self.means.column("cdf_rate"), slope)
+                return np.asarray(residual / slope)
             # (y - F) / f through the rates f / S and f / F, which do not underflow.
             y = self.problem.outcome.y
             up = np.where(y > 0, y / self.means.column("sf_rate"), 0)
@@ -281,9 +290,23 @@ class GlmModel(Model):
         return title, figures
 
 
-def fit_problem(design: Design, problem: GlmProblem, start: Floats | None = None) -> GlmModel:
+def null_converged(convergence: Convergence) -> bool:
+    """Whether the fit behind a null deviance did, with a warning if not."""
+    if not convergence.converged:
+        reasons = " ".join(convergence.messages)
+        warn(
+            f"The null deviance is NaN, as its model was not fitted. {reasons}", ConvergenceWarning
+        )
+    return convergence.converged
+
+
+def fit_problem(
+    design: Design, problem: GlmProblem, start: Floats | None = None, *, local: bool = False
+) -> GlmModel:
     """Fit and diagnose, without issuing the warnings."""
-    solution, convergence = problem.diagnose(problem.solve(start, may_defer=True), design)
+    solution, convergence = problem.diagnose(
+        problem.solve(start, may_defer=True, local=local), design
+    )
     optimum = optimum_of(solution, problem.link)
     expected = None if solution.maximum.deferred else solution.maximum.information
     return GlmModel(design, problem, optimum, expected, convergence)

@@ -10,7 +10,7 @@ import numpy as np
 from ogive import _core
 from ogive._types import Bools, Floats
 from ogive.errors import BoundaryWarning, DataError
-from ogive.families import Family
+from ogive.families import Family, Gamma
 from ogive.families.base import Outcome
 from ogive.formula import Design
 from ogive.formula.sparse import SparseDesign
@@ -22,6 +22,7 @@ from ogive.solvers.convergence import Convergence, Finding, assess, report
 from ogive.solvers.driver import Solution
 from ogive.solvers.linear_programs import interior_point
 from ogive.solvers.separation import Separation, find_separation
+from ogive.solvers.shape_search import deviance_scale
 from ogive.solvers.sparse_separation import NEAR_LIMIT, find_sparse_separation
 
 
@@ -36,6 +37,11 @@ class GlmProblem(NamedTuple):
     threads: int
     max_iter: int = 100
     rank_tolerance: float = driver.RANK_TOLERANCE
+
+    @property
+    def is_concave(self) -> bool:
+        """Whether the log-likelihood is concave in the coefficients, at every shape allowed."""
+        return self.family._is_concave(self.link)
 
     def likelihood(self) -> _core.GlmLikelihood:
         """The log-likelihood as a function of the coefficients of X and the link's shape."""
@@ -56,11 +62,17 @@ class GlmProblem(NamedTuple):
             self.family._parameter,
         )
 
-    def solve(self, start: Floats | None = None, *, may_defer: bool = False) -> Solution:
-        """The maximum, or where the search for it stopped. `start` has an entry a column of X."""
+    def solve(
+        self, start: Floats | None = None, *, may_defer: bool = False, local: bool = False
+    ) -> Solution:
+        """The maximum, or where the search for it stopped. `start` has an entry a column of X.
+
+        A `local` search keeps to the mode that its start leads to.
+        """
         plan = self._plan(may_defer)
+        plan = plan._replace(concave=True) if local else plan
         if start is not None:
-            plan = plan._replace(start=lambda objective: self._in_basis(objective, start))
+            plan = plan._replace(given=lambda objective: self._in_basis(objective, start))
         solution = driver.solve(self.likelihood(), plan)
         if solution.maximum.status == "infeasible" and not len(plan.shapes.standard):
             raise self._no_start_error()
@@ -75,7 +87,9 @@ class GlmProblem(NamedTuple):
             return solution, separation_report(
                 solution.maximum, culprits, found.rows, found.complete, design, remedy
             )
-        if self._has_reachable_edge() and (doubtful or self._at_edge(solution).any()):
+        if self._has_reachable_edge() and (
+            doubtful or self._at_edge(self._coefficients(solution)).any()
+        ):
             return self._along_edge(solution, design)
         if doubtful:
             solution = driver.past_plateau(solution, self._plan())
@@ -88,6 +102,7 @@ class GlmProblem(NamedTuple):
             self.rank_tolerance,
             rescue=self._feasible_start,
             may_defer=may_defer,
+            concave=self.is_concave,
             sparse=isinstance(self.X, SparseDesign),
         )
 
@@ -157,7 +172,7 @@ class GlmProblem(NamedTuple):
             return None
         if weights is not None:
             sides[weights == 0] = np.nan
-        direction = self._basis(solution.objective) @ solution.maximum.coef
+        direction = self._coefficients(solution)
         if not isinstance(self.X, SparseDesign):
             return find_separation(self.X, sides, solution.kept, direction, self.threads)
         eta = _core.linear_predictor(self.X, direction, self.offset, self.threads)
@@ -167,36 +182,65 @@ class GlmProblem(NamedTuple):
 
     def _has_reachable_edge(self) -> bool:
         """Whether a mean can reach the end of its range at a finite predictor and likelihood."""
-        counts = self.family._kernel in ("binomial", "poisson", "negative_binomial")
-        return (
-            counts and not self.link.is_distribution and any(map(math.isfinite, self._eta_range()))
-        )
+        return self.family._reaches_edge(self.link) and any(map(math.isfinite, self._eta_range()))
 
-    def _at_edge(self, solution: Solution) -> Bools:
-        coef = self._basis(solution.objective) @ solution.maximum.coef
+    def _coefficients(self, solution: Solution) -> Floats:
+        return self._basis(solution.objective) @ solution.maximum.coef
+
+    def _at_edge(self, coef: Floats) -> Bools:
         eta = _core.linear_predictor(self.X, coef, self.offset, self.threads)
         low, high = self._eta_range()
-        near: Bools = np.minimum(eta - low, high - eta) < 1e-6 * np.abs(eta).mean()
-        near &= np.isin(self.outcome.y, self.family._mean_range)
+        gap = np.minimum(eta - low, high - eta)
+        near: Bools = gap < 1e-6 * np.abs(eta).mean()
+        if self.family._is_discrete:
+            near &= np.isin(self.outcome.y, self.family._mean_range)
+        elif near.any():
+            # A predictor may also be small because all its terms are.
+            near[near] = gap[near] < 1e-6 * (np.abs(self.X[near]) @ np.abs(coef))
         return near if self.outcome.weights is None else near & (self.outcome.weights > 0)
 
-    def _along_edge(self, solution: Solution, design: Design) -> tuple[Solution, Convergence]:
-        """The maximum under the constraints, by a logarithmic barrier.
+    def _with_barrier(self, objective: _core.RowObjective, share: float) -> _core.Objective:
+        """The likelihood with a little extra data, which make the edge infinitely costly.
 
-        The barrier is the likelihood of a little extra data: moving each response a share of the
-        way to the average makes the edge infinitely costly. The share then falls to nothing.
+        A count is moved a `share` of the way to the average. Any other row is joined by the
+        average as a gamma response, whose log-likelihood has the logarithm of the mean in it.
         """
-        outcome, objective = self.outcome, solution.objective
-        coef, shape, basis = self._feasible_start(objective), np.empty(0), self._basis(objective)
-        for share in 10.0 ** -np.arange(1, 12):
+        outcome, basis = self.outcome, self._basis(objective)
+        if self.family._is_discrete:
             y = outcome.y + share * (outcome.mean - outcome.y)
             smoothed = self._replace(outcome=outcome._replace(y=y)).likelihood().rebased(basis)
-            barrier = smoothed.start(shape, 0)[0] or smoothed
-            rough = 1e-3 * share * outcome.total_weight / outcome.nobs
-            maximum = barrier.maximize(coef, shape, self.max_iter, rough, stop_when_flat=False)
+            return smoothed.start(np.empty(0), 0)[0] or smoothed
+        ones = np.ones(len(outcome.y))
+        weights = share * (ones if outcome.weights is None else outcome.weights)
+        extra = outcome._replace(y=outcome.mean * ones, weights=weights)
+        return objective.plus(
+            self._replace(outcome=extra, family=Gamma()).likelihood().rebased(basis)
+        )
+
+    def _along_edge(self, solution: Solution, design: Design) -> tuple[Solution, Convergence]:
+        """The maximum under the constraints, by a logarithmic barrier that falls to nothing."""
+        objective, shape = solution.objective, np.empty(0)
+        coef, unit, first = (
+            self._feasible_start(objective),
+            self.outcome.total_weight / self.outcome.nobs,
+            1,
+        )
+        if not self.is_concave:
+            # A strong barrier would forget which of several modes the search had chosen.
+            coef, first = 1e-3 * coef + (1 - 1e-3) * solution.maximum.coef, 3
+        scale = (
+            1.0
+            if self.family._is_discrete
+            else deviance_scale(objective, solution.maximum.loglik) / unit
+        )
+        for share in scale * 10.0 ** -np.arange(first, 12):
+            barrier = self._with_barrier(objective, share)
+            maximum = barrier.maximize(
+                coef, shape, self.max_iter, 1e-3 * share * unit, stop_when_flat=False
+            )
             coef = maximum.coef
         reached = solution._replace(maximum=objective.maximize(coef, shape, 0))
-        if not (edge := self._at_edge(reached)).any():
+        if not (edge := self._at_edge(self._coefficients(reached))).any():
             reached = solution._replace(maximum=objective.maximize(coef, shape, self.max_iter))
             return reached, assess(reached, self.link)
         if maximum.status != "converged":

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 import math
 
 import numpy as np
@@ -10,65 +12,16 @@ from ogive._lazy import cached_property
 from ogive._types import Floats
 from ogive.errors import BoundaryWarning, ConvergenceWarning
 from ogive.families import NegativeBinomial
-from ogive.families.base import Outcome
 from ogive.formula import Design
 from ogive.models.glm_model import GlmModel, fit_problem
 from ogive.models.glm_problem import GlmProblem
 from ogive.models.parameters import design_coefficients
 from ogive.report.layout import number
 from ogive.solvers.convergence import Convergence, Finding
+from ogive.solvers.shape_search import deviance_scale
+from ogive.solvers.theta_search import ThetaLikelihood, climb, other_peaks
 
-#: Beyond this multiple of the largest mean, theta changes no variance by a millionth.
-_POISSON_LIMIT = 1e6
-
-
-class _ThetaLikelihood:
-    """The log-likelihood's derivatives in theta, at given means."""
-
-    def __init__(self, outcome: Outcome) -> None:
-        self._used = slice(None) if outcome.weights is None else outcome.weights > 0
-        self.y = outcome.y[self._used]
-        self.weights = (
-            np.ones(len(self.y)) if outcome.weights is None else outcome.weights[self._used]
-        )
-        # The gamma functions are needed only at the distinct counts.
-        self._counts, position = np.unique(self.y, return_inverse=True)
-        self._totals = np.bincount(position, self.weights)
-
-    def derivatives(self, theta: float, means: Floats) -> tuple[float, float]:
-        """The score and the observed information."""
-        from scipy.special import digamma, polygamma
-
-        mean = means[self._used]
-        excess = (mean - self.y) / (mean + theta)
-        score = self._totals @ (digamma(self._counts + theta) - digamma(theta))
-        score += self.weights @ (excess - np.log1p(mean / theta))
-        information = self._totals @ (polygamma(1, theta) - polygamma(1, self._counts + theta))
-        information -= self.weights @ ((mean / theta - excess) / (mean + theta))
-        return float(score), float(information)
-
-    def first_guess(self, means: Floats) -> float:
-        """By the method of moments; infinite if the counts vary no more than the Poisson's."""
-        mean = means[self._used]
-        surplus = self.weights @ ((self.y - mean) ** 2 - self.y)
-        return float(self.weights @ mean**2 / surplus) if surplus > 0 else math.inf
-
-    def maximize(self, theta: float, means: Floats) -> float:
-        """Newton's method in log theta, within a bracket that it narrows."""
-        limit = _POISSON_LIMIT * max(float(means[self._used].max()), 1.0)
-        low, high, theta = 0.0, math.inf, min(theta, limit)
-        for _ in range(100):
-            score, information = self.derivatives(theta, means)
-            low, high = (theta, high) if score > 0 else (low, theta)
-            if low >= limit:
-                return math.inf
-            curvature = theta * information - score
-            step = score / curvature if curvature > 0 else math.copysign(2, score)
-            theta *= math.exp(min(max(step, -2), 2))
-            if abs(step) < 1e-7 or high < low * (1 + 1e-9):
-                break
-            theta = theta if low < theta < high else math.sqrt(low * high)
-        return theta
+_MOST_MODES = 3
 
 
 class NegativeBinomialModel(GlmModel):
@@ -86,9 +39,7 @@ class NegativeBinomialModel(GlmModel):
     def theta_se(self) -> float:
         if self.theta == math.inf:
             return math.nan
-        information = _ThetaLikelihood(self.problem.outcome).derivatives(
-            self.theta, self.means.mean
-        )[1]
+        information = ThetaLikelihood(self.problem.outcome).derivatives(self.theta, self.means)[1]
         return 1 / math.sqrt(information) if information > 0 else math.nan
 
     @property
@@ -104,36 +55,88 @@ class NegativeBinomialModel(GlmModel):
         return title, [theta if label == "Theta" else (label, text) for label, text in figures]
 
 
+class _Profile:
+    """The fits at given values of theta, each from the nearest one before it."""
+
+    def __init__(self, design: Design, problem: GlmProblem, start: Floats | None) -> None:
+        self._design, self._problem = design, problem
+        self.likelihood = ThetaLikelihood(problem.outcome)
+        self.fits = {math.inf: fit_problem(design, self._at(math.inf), start, local=True)}
+
+    def _at(self, theta: float) -> GlmProblem:
+        return self._problem._replace(family=NegativeBinomial(theta))
+
+    def _nearest(self, theta: float) -> GlmModel:
+        return self.fits[min(self.fits, key=lambda other: abs(math.log(other / theta)))]
+
+    def fit(self, theta: float) -> GlmModel:
+        if theta not in self.fits:
+            near = self._nearest(theta)
+            start = design_coefficients(near.optimum) if near.convergence.converged else None
+            self.fits[theta] = fit_problem(self._design, self._at(theta), start, local=True)
+        return self.fits[theta]
+
+    def finds_higher_mode(self, theta: float) -> bool:
+        """Whether other starts lead higher at this theta. Later fits then keep to that mode."""
+        if (problem := self._at(theta)).is_concave:
+            return False
+        known = self.fit(theta).optimum
+        other = fit_problem(self._design, problem, design_coefficients(known))
+        if higher := other.optimum.loglik > known.loglik + 1e-3:
+            self.fits = {math.inf: self.fits[math.inf], theta: other}
+        return higher
+
+    def half_deviance(self, theta: float) -> float:
+        """To within a small part of a unit, which a few steps from the nearest fit usually give."""
+        near, problem = self._nearest(theta), self._at(theta)
+        if near.convergence.status == "converged":
+            (coef, shape), basis = near.optimum[:2], near.optimum.basis
+            likelihood = problem.likelihood()
+            likelihood = likelihood if basis is None else likelihood.rebased(basis)
+            rough = 0.1 * min(deviance_scale(likelihood, near.optimum.loglik), 1.0)
+            found = likelihood.maximize(coef, shape, 10, rough)
+            if found.status == "converged":
+                return -found.loglik - found.decrement / 2
+        return -self.fit(theta).optimum.loglik
+
+    def peak(self, theta: float, near: GlmModel) -> tuple[float, bool]:
+        """The top of the profile's nearest peak, and whether the search settled on it."""
+        likelihood, steps = self.likelihood, self._problem.max_iter
+        # The means hardly move with theta, so most of the way is gone without refitting them.
+        at_means = functools.partial(likelihood.derivatives, means=near.means)
+        theta = climb(at_means, theta, likelihood.largest, 100)[0] if theta < math.inf else theta
+        if theta == math.inf:
+            return theta, True
+
+        def refitted(at: float) -> tuple[float, float]:
+            model = copy.copy(self.fit(at))  # whose means are not kept
+            return likelihood.derivatives(at, model.means)
+
+        return climb(refitted, theta, likelihood.largest, steps)
+
+    def height(self, theta: float) -> float:
+        return float(
+            self.likelihood.saturated(np.array([theta]))[0] + self.fit(theta).optimum.loglik
+        )
+
+
 def fit_negative_binomial(
     design: Design, problem: GlmProblem, start: Floats | None = None
 ) -> GlmModel:
-    """Alternate between the coefficients and theta, from the Poisson fit."""
-
-    def fit_at(theta: float, start: Floats | None) -> GlmModel:
-        return fit_problem(design, problem._replace(family=NegativeBinomial(theta)), start)
-
-    model = poisson = fit_at(math.inf, start)
-    profile = _ThetaLikelihood(problem.outcome)
-    theta, settled = profile.first_guess(model.means.mean), False
-    # A negative slope at the Poisson limit does not rule out a higher maximum further in.
-    if theta == math.inf and (inner := fit_at(1.0, None)).loglik > poisson.loglik:
-        model, theta = inner, 1.0
-    for _ in range(problem.max_iter):
-        previous, theta = (
-            theta,
-            theta if theta == math.inf else profile.maximize(theta, model.means.mean),
-        )
-        settled = theta == math.inf or (
-            model is not poisson and abs(math.log(theta / previous)) < 1e-9 * max(theta, 1)
-        )
-        resumable = model.convergence.status == "converged"
-        model = (
-            poisson
-            if theta == math.inf
-            else fit_at(theta, design_coefficients(model.optimum) if resumable else None)
-        )
-        if settled:
+    """Climb from the estimate by moments, and from any other peak of theta's profile."""
+    profile = _Profile(design, problem, start)
+    poisson = profile.fit(math.inf)
+    squares, surplus = profile.likelihood.moments(poisson.means)
+    theta, settled = profile.peak(squares / surplus if surplus > 0 else math.inf, poisson)
+    known = {theta: -profile.fit(theta).optimum.loglik}
+    if others := other_peaks(profile.likelihood, profile.half_deviance, theta, known):
+        peaks = [(theta, settled), *(profile.peak(at, profile.fit(at)) for at in others)]
+        theta, settled = max(peaks, key=lambda peak: profile.height(peak[0]))
+    for _ in range(_MOST_MODES):
+        if not profile.finds_higher_mode(theta):
             break
+        theta, settled = profile.peak(theta, profile.fit(theta))
+    model = profile.fit(theta)
     convergence = with_verdict_on_theta(model.convergence, theta, settled=settled)
     return NegativeBinomialModel(design, model.problem, model.optimum, model._expected, convergence)
 

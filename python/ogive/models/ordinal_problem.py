@@ -43,6 +43,11 @@ class OrdinalProblem(NamedTuple):
     def cuts(self) -> int:
         return len(self.categories.levels) - 1
 
+    @property
+    def is_concave(self) -> bool:
+        """Whether the log-likelihood is concave in the coefficients, at every shape allowed."""
+        return self.link._is_log_concave and not self.scale.shape[1]
+
     def likelihood(self) -> _core.OrdinalLikelihood:
         """The log-likelihood, as a function of tau (by column), beta, zeta and the shape."""
         link, (_, y, weights, _) = self.link, self.categories
@@ -70,7 +75,14 @@ class OrdinalProblem(NamedTuple):
     def _plan(self) -> driver.Plan:
         start = self._without_scale if self.scale.shape[1] else None
         shapes, sparse = shape_range(self.link), isinstance(self.X, SparseDesign)
-        return driver.Plan(shapes, self.max_iter, start=start, may_rebase=False, sparse=sparse)
+        return driver.Plan(
+            shapes,
+            self.max_iter,
+            start=start,
+            may_rebase=False,
+            sparse=sparse,
+            concave=self.is_concave,
+        )
 
     def _without_scale(self, objective: _core.RowObjective) -> Floats:
         """The scale is not identified while the predictor is zero, so that is fitted first."""

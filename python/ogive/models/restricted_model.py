@@ -21,7 +21,7 @@ from ogive.models.parameters import working_positions
 from ogive.models.restricted_prior import Prior
 from ogive.report.layout import number
 from ogive.solvers.convergence import Convergence, Finding, assess
-from ogive.solvers.driver import NotFiniteError, Solution
+from ogive.solvers.driver import NotFiniteError, Plan, Solution
 from ogive.solvers.empirical_bayes import Block, Estimate, Posterior
 
 #: Under separation, the most that EM may make the prior standard deviation of the effect on eta of
@@ -142,7 +142,7 @@ def _fit(
     if constant is not None:
         centre = link._centre if link.is_distribution else link.quantile(problem.outcome.mean)
         level[constant] = centre / problem.X[np.argmax(_weights(problem) > 0), constant]
-    posterior = Posterior(likelihood, shapes, blocks)
+    posterior = Posterior(likelihood, Plan(shapes, concave=problem.is_concave), blocks)
     coef = np.asarray(np.linalg.solve(basis, level if start is None else start), dtype=float)
     estimate = posterior.estimate(coef, problem.max_iter, czado_rule)
     if (mode := estimate.mode).status == "infeasible":

@@ -18,10 +18,9 @@ from ogive.families.binomial import _proportions
 from ogive.formula import Design
 from ogive.inference.model import Optimum
 from ogive.links import Link
-from ogive.models.glm_model import GlmModel
+from ogive.models.glm_model import GlmModel, null_converged
 from ogive.models.glm_problem import GlmProblem
-from ogive.models.negative_binomial import _ThetaLikelihood
-from ogive.models.parameters import optimum_of
+from ogive.models.parameters import design_coefficients, optimum_of
 from ogive.partitioned.data import Data
 from ogive.partitioned.forms import Constraints, Form
 from ogive.partitioned.model import OnPartitions
@@ -29,6 +28,7 @@ from ogive.partitioned.solving import SummedLikelihood, maximize
 from ogive.solvers.convergence import Finding, report
 from ogive.solvers.driver import Solution
 from ogive.solvers.separation import Separation
+from ogive.solvers.theta_search import ThetaLikelihood
 from ogive.sources.absent import refuse, unread
 
 _AT_EDGE = (
@@ -125,14 +125,11 @@ class GlmForm(Form):
         else:
             loglik = family._loglik(own, row_loglik, model.means)
         if problem._has_reachable_edge():
-            (low, high), eta = problem._eta_range(), model.eta
-            near = np.minimum(eta - low, high - eta) < 1e-6 * np.abs(eta).mean()
-            near &= np.isin(y, family._mean_range) & (model.prior_weights > 0)
-            at_edge = int(near.sum())
+            at_edge = int(problem._at_edge(design_coefficients(optimum)).sum())
         if self.estimates_theta:
-            mean, prior = model.means.mean, model.prior_weights
-            theta[:2] = _ThetaLikelihood(own).derivatives(family._parameter, mean)
-            theta[2:] = (prior * mean**2).sum(), (prior * ((y - mean) ** 2 - y)).sum()
+            counts = ThetaLikelihood(own)
+            theta[:2] = counts.derivatives(family._parameter, model.means)
+            theta[2:] = counts.moments(model.means)
         refits = design.spec.has_intercept and design.offset is not None
         deviance = float(model._row_deviances(problem, row_loglik).sum())
         null = math.nan if refits else model.null_deviance
@@ -186,7 +183,8 @@ class PartitionedGlm(OnPartitions, GlmModel):
             return self.totals.null_deviance
         slopes = range(1, len(self.design.names))
         form = self.form.changed(link=self.link, without=slopes, estimates_theta=False)
-        return PartitionedGlm(form, self.data).deviance
+        null = PartitionedGlm(form.changed(max_iter=max(form.max_iter, 100)), self.data)
+        return null.deviance if null_converged(null.convergence) else math.nan
 
     def refitted(self, *, without: Sequence[int] = (), **others: Any) -> GlmModel:
         if any(value is not None for name, value in others.items() if name != "threads"):

@@ -25,11 +25,13 @@ from ogive.solvers import driver
 from ogive.solvers.convergence import Convergence, assess
 from ogive.solvers.driver import NotFiniteError, Solution
 from ogive.solvers.rank import orthogonalized
+from ogive.solvers.restarts import Restarts, ascend
 from ogive.solvers.shape_search import ShapeSearch
 from ogive.sources.batches import Batch
 
 #: The leverage of a row whose level has fewer than fifty in the sample.
 _RARE = 0.02
+_MOST_MODES = 4
 
 
 def _sums(
@@ -129,9 +131,9 @@ def maximize(form: Form, data: Data, start: Floats | None = None, *, near: bool 
     if sample is None:
         raise NotFiniteError
     if start is not None and isinstance(problem, GlmProblem):
-        coef = problem._in_basis(sample, start)
-    elif plan.start is not None:
-        coef = plan.start(sample)
+        plan = plan._replace(given=functools.partial(problem._in_basis, coef=start))
+    if (first := plan.given if near else plan.first_start) is not None:
+        coef = first(sample)
     whole = SummedLikelihood(form, data, sample)
     if near:
         solution = _on_all_rows(whole, coef, kept, plan)
@@ -165,15 +167,29 @@ def _by_way_of(
     if (doubtful or sample.rows < whole.rows) and (held := restrain(0 if doubtful else _RARE)):
         guide, centre = held
         coarse = guide.maximize(centre if doubtful else coarse.coef, shape)
-    if doubtful or not len(shape):
+    if not len(shape):
+        return _on_all_rows(whole, _highest(whole, guide, coarse, plan).coef, kept, plan)
+    if doubtful:
         solution = _on_all_rows(whole, coarse.coef, kept, plan)
-        if not len(shape) or solution.maximum.status != "converged":
+        if solution.maximum.status != "converged":
             return solution
     search = ShapeSearch(guide, plan.shapes, plan.max_iter)
-    maximum = search.polish(whole, search.explore(coarse))
-    return Solution(
-        cast("_core.RowObjective", whole), maximum, kept, search if search.free else None
-    )
+    if (best := _highest(whole, guide, first := search.explore(coarse), plan)) is not first:
+        search.rivals = []
+        best = search.resume(best) if sample.rows == whole.rows else best
+    return Solution(cast("_core.RowObjective", whole), search.polish(whole, best), kept, search)
+
+
+def _highest(
+    whole: SummedLikelihood, guide: _core.Objective, first: _core.Maximum, plan: driver.Plan
+) -> _core.Maximum:
+    """Of the sample's modes, the highest on all rows: the sample has few of the outliers."""
+    restarts = Restarts(whole.sample, first, plan, guide)
+    if len(peaks := restarts.run()) == 1 or whole.sample.rows == whole.rows:
+        return peaks[0]
+    ends = [ascend(whole, peak, plan, 100 * restarts.rough) for peak in peaks[:_MOST_MODES]]
+    feasible = (end for end in ends if end.status != "infeasible")
+    return max(feasible, key=lambda end: end.loglik, default=first)
 
 
 def _restrained(

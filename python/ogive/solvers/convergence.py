@@ -113,7 +113,7 @@ def verdict_on(maximum: _core.Maximum) -> Convergence:
 def assess(solution: Solution, link: Link) -> Convergence:
     """The same for any search, with what there is to say of an estimated shape."""
     verdict = verdict_on(solution.maximum)
-    if solution.search is None or not isinstance(link, ParametricLink):
+    if solution.search is None or not solution.search.free or not isinstance(link, ParametricLink):
         return verdict
     on_bound = _bounds_reached(link, solution.maximum)
     findings = [*verdict.findings, *(Finding(BoundaryWarning, text) for text in on_bound.values())]

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ogive import _core
 from ogive._types import Floats
-from ogive.links.parametric import ShapeRange
+from ogive.solvers.plan import RANK_TOLERANCE as RANK_TOLERANCE
+from ogive.solvers.plan import Plan as Plan
+from ogive.solvers.restarts import Restarts
 from ogive.solvers.shape_search import ShapeSearch, deviance_scale
 
-#: R's tolerance for aliasing in ``glm``, relative to the length of the column.
-RANK_TOLERANCE = 1e-11
 _SMALLEST_SAMPLE = 4096
 _SMALLEST_SAMPLE_FOR_SHAPE = 12_000
 
@@ -30,30 +29,10 @@ class Solution(NamedTuple):
     maximum: _core.Maximum
     #: The independent columns of X.
     kept: list[int]
-    #: The search of the shape, if it was estimated.
+    #: The search that led to the link's shape, if it has one and the fit got that far.
     search: ShapeSearch | None = None
     #: The maximum, if it is known to have converged with a well-conditioned information.
     sound: _core.Maximum | None = None
-
-
-class Plan(NamedTuple):
-    """What the driver needs to know beyond the likelihood."""
-
-    shapes: ShapeRange
-    max_iter: int = 100
-    rank_tolerance: float = RANK_TOLERANCE
-    #: The user's start, as a function of the objective, whose basis it must be expressed in.
-    start: Callable[[_core.RowObjective], Floats] | None = None
-    #: Coefficients at which the likelihood is finite, for when the first step leads nowhere.
-    rescue: Callable[[_core.RowObjective], Floats] | None = None
-    #: Whether the coefficients are just those of the design's columns, so that a basis can be
-    #: changed to suit the final weights.
-    may_rebase: bool = True
-    #: Whether a large fit may end without its exact information, which the estimate does not need.
-    may_defer: bool = False
-    #: Whether the design has a sparse part. A sample of its rows would miss the rare levels, and a
-    #: basis that suits the final weights would be dense.
-    sparse: bool = False
 
 
 def solve(likelihood: _core.RowObjective, plan: Plan) -> Solution:
@@ -77,11 +56,10 @@ def solve(likelihood: _core.RowObjective, plan: Plan) -> Solution:
         raise NotFiniteError
     if thinning > 1 and (solution := _from_sample(objective.thinned(thinning), coef, kept, plan)):
         return solution
-    maximum = _first_feasible(
-        objective, coef if plan.start is None else plan.start(objective), plan
-    )
+    start = plan.first_start
+    maximum = _first_feasible(objective, coef if start is None else start(objective), plan)
     solution = Solution(objective, maximum, kept)
-    return _finish(solution, plan) if maximum.status == "converged" else solution
+    return _finish(solution, plan) if maximum.status == "converged" or not len(shape) else solution
 
 
 def _finish(solution: Solution, plan: Plan) -> Solution:
@@ -90,8 +68,25 @@ def _finish(solution: Solution, plan: Plan) -> Solution:
         objective, maximum = solution.objective, solution.maximum
         search = ShapeSearch(objective, plan.shapes, plan.max_iter)
         maximum = search.polish(objective, search.explore(maximum))
-        solution = Solution(objective, maximum, solution.kept, search if search.free else None)
-    return _well_conditioned(solution, plan)
+        solution = Solution(objective, maximum, solution.kept, search)
+    return _well_conditioned(_highest(solution, plan), plan)
+
+
+def _highest(solution: Solution, plan: Plan) -> Solution:
+    """The solution, or one at a higher mode if further starts lead to any."""
+    if plan.concave:
+        return solution
+    objective, maximum, _, search, _ = solution
+    if (best := Restarts(objective, maximum, plan).run()[0]) is maximum:
+        return solution
+    if search is None:
+        best = objective.maximize(best.coef, best.shape, plan.max_iter, warm=True)
+    else:
+        search.rivals = []
+        best = search.polish(
+            objective, search.resume(best) if search.objective is objective else best
+        )
+    return solution._replace(maximum=best)
 
 
 def is_doubtful(solution: Solution) -> bool:
@@ -102,20 +97,27 @@ def is_doubtful(solution: Solution) -> bool:
 
 
 def past_plateau(solution: Solution, plan: Plan) -> Solution:
-    """If the data overlap a maximum exists, however far along a plateau it lies."""
-    maximum = solution.maximum
-    if maximum.status != "flat" or not np.array_equal(maximum.shape, plan.shapes.standard):
+    """Go on, where a maximum is known to lie inside the range of the mean.
+
+    It may be far along a plateau, or so near the edge that many steps are cut short on the way.
+    """
+    maximum, steps = solution.maximum, solution.maximum.iterations
+    stopped = maximum.status in ("flat", "blocked")
+    if not stopped or not np.array_equal(maximum.shape, plan.shapes.standard):
         return solution
-    maximum = solution.objective.maximize(
-        maximum.coef, maximum.shape, plan.max_iter, warm=True, stop_when_flat=False
-    )
+    while stopped:
+        maximum = solution.objective.maximize(
+            maximum.coef, maximum.shape, plan.max_iter, warm=True, stop_when_flat=False
+        )
+        steps += maximum.iterations
+        stopped = maximum.status == "blocked" and maximum.iterations > 0 and steps < plan.max_iter
     solution = solution._replace(maximum=maximum)
     return _finish(solution, plan) if maximum.status == "converged" else solution
 
 
 def _thinning(likelihood: _core.RowObjective, plan: Plan) -> int:
     """A fit to one block in sixteen starts the full fit within two Newton steps of its end."""
-    if likelihood.rows < 4 * _SMALLEST_SAMPLE or plan.start is not None or plan.sparse:
+    if likelihood.rows < 4 * _SMALLEST_SAMPLE or plan.first_start or plan.sparse:
         return 1
     smallest = _SMALLEST_SAMPLE_FOR_SHAPE if plan.shapes.free else _SMALLEST_SAMPLE
     thinning = min(likelihood.rows // max(smallest, 80 * likelihood.size), 16)
@@ -155,8 +157,7 @@ def _from_sample(
         )
     if maximum.status == "infeasible" or (len(shape) and maximum.status != "converged"):
         return None
-    solution = Solution(objective, maximum, kept, search if plan.shapes.free else None)
-    return _well_conditioned(solution, plan)
+    return _well_conditioned(_highest(Solution(objective, maximum, kept, search), plan), plan)
 
 
 def _first_feasible(objective: _core.RowObjective, coef: Floats, plan: Plan) -> _core.Maximum:
@@ -184,7 +185,7 @@ def _well_conditioned(solution: Solution, plan: Plan) -> Solution:
     coef = upper @ maximum.coef
     objective = objective.rebased(np.asarray(np.linalg.inv(upper), dtype=float))
     objective = objective.start(plan.shapes.standard, 0)[0] or objective
-    if solution.search is None:
+    if not plan.shapes.free:
         better = objective.maximize(coef, maximum.shape, plan.max_iter, warm=True)
     else:
         lower, higher = plan.shapes.lower, plan.shapes.upper

@@ -15,8 +15,9 @@ import numpy as np
 
 from ogive import _core
 from ogive._types import Bools, Floats
-from ogive.links.parametric import ShapeRange
 from ogive.solvers.algebra import inverse_root
+from ogive.solvers.plan import Plan
+from ogive.solvers.restarts import Restarts
 from ogive.solvers.shape_search import ShapeSearch
 
 #: Czado's bound on the squared change of the variances.
@@ -56,10 +57,9 @@ class Estimate(NamedTuple):
 class Posterior:
     """A likelihood with a prior on each block. A coordinate in no block is not shrunk."""
 
-    def __init__(
-        self, likelihood: _core.Objective, shapes: ShapeRange, blocks: list[Block]
-    ) -> None:
-        self.likelihood, self.shapes, self.blocks = likelihood, shapes, blocks
+    def __init__(self, likelihood: _core.RowObjective, plan: Plan, blocks: list[Block]) -> None:
+        self.likelihood, self._plan, self.blocks = likelihood, plan, blocks
+        self.shapes = shapes = plan.shapes
         self._size = likelihood.size + len(shapes.standard)
         self._unknown = [*range(likelihood.size), *(likelihood.size + j for j in shapes.free)]
         self._estimated = np.array([block.estimated for block in blocks], dtype=bool)
@@ -116,10 +116,12 @@ class Posterior:
     def _first_mode(self, variances: Floats, coef: Floats) -> _core.Maximum:
         objective, standard = self._penalized(variances), self.shapes.standard
         mode = objective.maximize(coef, standard, _MODE_ITERATIONS, stop_when_flat=False)
-        if not len(standard) or mode.status == "infeasible":
+        if mode.status == "infeasible":
             return mode
         search = ShapeSearch(objective, self.shapes, _MODE_ITERATIONS)
-        return search.polish(objective, search.explore(mode))
+        mode = search.polish(objective, search.explore(mode)) if len(standard) else mode
+        best = Restarts(self.likelihood, mode, self._plan, objective).run()[0]
+        return mode if best is mode else self._next_mode(variances, best)
 
     def _next_mode(self, variances: Floats, near: _core.Maximum) -> _core.Maximum:
         objective, lower, upper = self._penalized(variances), self.shapes.lower, self.shapes.upper

@@ -17,6 +17,7 @@ _DEEPEST_VALLEY = 4.0
 #: Tails heavier than this, about Student's at nu = 0.7, call for restarts until so many fail.
 _HEAVY_TAILS = 1.4
 _PATIENCE = 24
+_STRIDE = 1.5
 _ROUGH = 1e-4
 _ROUGH_ON_A_WALK = 1e-2
 
@@ -49,33 +50,47 @@ class ShapeSearch:
         self.depths: dict[int, float] = {}
         #: The precision of each maximum: twice the gain that may remain.
         self.rough = _ROUGH
-        self._unit = 1.0
+        #: The other local maxima that were met.
+        self.rivals: list[_core.Maximum] = []
+        self._unit, self._depth = 1.0, _DEEPEST_VALLEY
 
     def explore(self, standard: _core.Maximum) -> _core.Maximum:
         """Roughly, the best maximum that can be reached from the one at the standard shape."""
         objective, lower, upper = self.objective, self.shapes.lower, self.shapes.upper
         scale = deviance_scale(objective, standard.loglik)
-        self._unit = min(scale, 1.0)
+        self._unit, self._depth = min(scale, 1.0), _DEEPEST_VALLEY * max(scale, 1.0)
+        self._standard = standard
         self.rough = _ROUGH * self._unit
         best, nearest = standard, np.clip(standard.shape, lower, upper)
         if (nearest != standard.shape).any():
             best = objective.follow(best.coef, best.shape, nearest, self.max_iter, self.rough)
-        if not self.free:
-            return self._hop(best, standard)
-        best = self._climb(best, lower, upper)
-        depth = _DEEPEST_VALLEY * max(scale, 1.0)
-        for _ in range(5):
-            if (better := self._scan(best, depth)) is None:
+        return self.resume(self._climb(best, lower, upper) if self.free else best)
+
+    def resume(self, best: _core.Maximum) -> _core.Maximum:
+        """The rest of `explore`, from a local maximum."""
+        for _ in range(5 if self.free else 0):
+            if (better := self._scan(best)) is None:
                 break
+            self.rivals.append(best)
             best = better
-        return self._hop(best, standard)
+        return self._hop(best)
 
     def polish(self, objective: _core.Objective, rough: _core.Maximum) -> _core.Maximum:
         """Converge on `objective`, which may have more rows than the one explored."""
         if not self.free:
             return objective.follow(rough.coef, rough.shape, rough.shape, self.max_iter)
-        lower, upper = self.shapes.lower, self.shapes.upper
-        return objective.climb(rough.coef, rough.shape, lower, upper, 2 * self.max_iter)
+        bounds, steps = (self.shapes.lower, self.shapes.upper), 2 * self.max_iter
+        starts = [rough]
+        if objective.rows > self.objective.rows:
+            # A sample may rank two modes wrongly.
+            starts += [
+                rival
+                for rival in self.rivals
+                if rival.loglik > rough.loglik - 3 * self._depth
+                and np.abs(rival.shape - rough.shape).max() > 0.5
+            ][-2:]
+        ends = (objective.climb(start.coef, start.shape, *bounds, steps) for start in starts)
+        return max(ends, key=lambda end: -math.inf if end.status == "infeasible" else end.loglik)
 
     def held_at(
         self, near: _core.Maximum, index: int, value: float, drift: Floats | None = None
@@ -126,7 +141,7 @@ class ShapeSearch:
         coef, shape = start.coef, start.shape
         return self.objective.climb(coef, shape, lower, upper, self.max_iter, self.rough, start)
 
-    def _hop(self, best: _core.Maximum, standard: _core.Maximum) -> _core.Maximum:
+    def _hop(self, best: _core.Maximum) -> _core.Maximum:
         """Under heavy tails, look for a higher mode in the coefficients.
 
         Such a link tends to a step, and each row that the step can pass makes a mode. Restarts are
@@ -134,7 +149,7 @@ class ShapeSearch:
         """
         if best.status == "infeasible" or self.shapes.tail_weight(best.shape) < _HEAVY_TAILS:
             return best
-        size = len(best.coef)
+        size, standard = len(best.coef), self._standard
         values, vectors = np.linalg.eigh(standard.information[:size, :size])
         # An enormous offset can leave the standard fit with no information at all.
         lengths = np.sqrt(np.maximum(values, 1e-14 * values[-1])) if values[-1] > 0 else 1.0
@@ -153,7 +168,7 @@ class ShapeSearch:
                 break
         return best
 
-    def _scan(self, best: _core.Maximum, depth: float) -> _core.Maximum | None:
+    def _scan(self, best: _core.Maximum) -> _core.Maximum | None:
         """A higher maximum than `best`, if a walk along some parameter's profile leads to one."""
         errors = {index: self.ridge(best, index) for index in self.free}
         widest, *others = sorted(self.free, key=lambda index: -errors[index][0])
@@ -163,20 +178,44 @@ class ShapeSearch:
             error = errors[index][0]
             self.depths[index] = 0.0
             for direction in (1, -1):
-                last, rising = best, None
-                precise, self.rough = self.rough, _ROUGH_ON_A_WALK * self._unit
-                for point in self.walk(best, index, direction * min(1.7 * error, 0.5), 1.3):
-                    if point.loglik > last.loglik and (
-                        rising is None or point.loglik > rising.loglik
-                    ):
-                        rising = point
-                    last = point
-                    self.depths[index] = max(self.depths[index], best.loglik - point.loglik)
-                    if point.loglik < best.loglik - depth:
-                        break
-                self.rough = precise
+                rising = self._highest_rise(best, index, direction * min(1.7 * error, 0.5))
                 if rising is not None:
                     other = self._climb(rising, self.shapes.lower, self.shapes.upper)
                     if other.loglik > best.loglik + 10 * self.rough:
                         return other
+                    self.rivals.append(other)
         return None
+
+    def _highest_rise(self, best: _core.Maximum, index: int, step: float) -> _core.Maximum | None:
+        """The highest point at which the profile is rising, on one side of `best`."""
+        last, rising = best, None
+        precise, self.rough = self.rough, _ROUGH_ON_A_WALK * self._unit
+        for point in self._points(best, index, step):
+            if point.loglik > last.loglik and (rising is None or point.loglik > rising.loglik):
+                rising = point
+            last = point
+            self.depths[index] = max(self.depths[index], best.loglik - point.loglik)
+        self.rough = precise
+        return rising
+
+    def _points(self, best: _core.Maximum, index: int, step: float) -> Iterator[_core.Maximum]:
+        """Closely until the profile has fallen far; then, of a lone parameter, in long strides."""
+        here = best
+        for here in self.walk(best, index, step, 1.3):
+            yield here
+            if here.loglik < best.loglik - self._depth:
+                break
+        if len(self.free) > 1:
+            return
+        low, high = self.shapes.lower[index], self.shapes.upper[index]
+        stride = math.copysign(max(abs(here.shape[index] - best.shape[index]), _STRIDE), step)
+        while (value := min(max(here.shape[index] + stride, low), high)) != here.shape[index]:
+            here = self._leap(here, index, value, best.loglik - here.loglik)
+            if here.status == "infeasible":
+                return
+            yield here
+            stride *= 2
+
+    def _leap(self, near: _core.Maximum, index: int, value: float, fall: float) -> _core.Maximum:
+        self.rough = max(0.2 * fall, self._unit)
+        return self.held_at(near, index, value)
