@@ -98,6 +98,12 @@ class ConditionalModel(Model):
         )
         return separation_report(maximum, culprits, separated, found.complete, self.design, remedy)
 
+    def margins(self) -> Floats | None:
+        """Each event's lead over each other row of its stratum."""
+        most = _MOST_CELLS_IN_PAIRS // len(self.design.names)
+        pairs = self.strata.pairs(self.y[self.strata.rows], most)
+        return None if pairs is None else self._X[pairs[0]] - self._X[pairs[1]]
+
     @cached_property
     def parameters(self) -> Parameters:
         index, first = self.indexes[0], self._skipped

@@ -24,6 +24,7 @@ from ogive.links.parametric import shape_range
 from ogive.models.categorical import CategoricalModel, CategoricalResult
 from ogive.models.categories import Categories, level_name, read_categories
 from ogive.models.inputs import detached, on_complete_rows, read_design
+from ogive.models.margins import category_margins
 from ogive.models.parameters import optimum_of, with_link_parameters, without_columns
 from ogive.models.separation_report import separation_report
 from ogive.solvers import driver
@@ -180,6 +181,11 @@ class MultinomialModel(CategoricalModel):
     def indexes(self) -> tuple[Index, ...]:
         jacobian = self.parameters.jacobian.reshape(len(self.others), len(self.design.names), -1)
         return (Index(self.design, (jacobian @ self.optimum.coef).T, jacobian),)
+
+    def margins(self) -> Floats | None:
+        """The lead of a row's own category over each other."""
+        own = np.eye(len(self.outcomes))[:, self.others]
+        return category_margins(self, [np.delete(mine - own, j, 0) for j, mine in enumerate(own)])
 
     def probabilities_at(self, eta: Floats) -> Floats:
         # By hand, as scipy's softmax costs more than all else in predicting one row.

@@ -16,6 +16,7 @@ from ogive.inference.model import Index, Parameters, Reply
 from ogive.inference.row_vectors import Band, RowVectors
 from ogive.links import ParametricLink
 from ogive.models.categorical import CategoricalModel
+from ogive.models.margins import category_margins
 from ogive.models.ordinal_problem import OrdinalProblem
 from ogive.models.parameters import (
     optimum_of,
@@ -53,6 +54,13 @@ class OrdinalModel(CategoricalModel):
         self.link = self.requested_link = problem.link
         if isinstance(problem.link, ParametricLink):
             self.link = problem.link._at(optimum.shape)
+
+    def margins(self) -> Floats | None:
+        """How far a row's location is below its upper threshold, and above its lower."""
+        cuts = self.problem.cuts
+        below = np.c_[-np.ones(cuts), np.eye(cuts)]
+        ends = [np.r_[below[j : j + 1], -below[max(j - 1, 0) : j]] for j in range(cuts + 1)]
+        return category_margins(self, ends)
 
     def unchecked_likelihood(self) -> _core.RowObjective:
         likelihood = self.problem.likelihood()
