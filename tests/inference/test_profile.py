@@ -170,7 +170,7 @@ def test_other_covariances_default_to_wald(weco):
 
 
 def test_penalised_fits_are_refused():
-    fit = og.glm("y ~ volume + rate", og.datasets.vaso(), method="firth")
+    fit = og.glm("y ~ volume + rate", og.datasets.vaso(), link="probit", method="firth")
     assert fit.confint().equals(fit.confint(method="wald"))
     for tool in (
         lambda f: f.confint(method="profile"),

@@ -132,7 +132,7 @@ def test_anova_does_not_quietly_ignore_a_covariance():
         og.anova(small.with_vcov("HC0"), large)
     with pytest.warns(og.DataWarning, match="F test"):
         og.anova(large, test="F")
-    firth = og.glm("inlf ~ age + g", MROZ, method="firth")
+    firth = og.glm("inlf ~ age + g", MROZ, link="probit", method="firth")
     assert og.anova(firth).columns.name.startswith("Wald")
     with pytest.raises(ValueError, match="maximum-likelihood"):
         og.anova(firth, test="lr")

@@ -12,6 +12,7 @@ from ogive._arguments import confidence_level, positive_integer
 from ogive._habits import explains_calls
 from ogive._types import Floats
 from ogive.diagnostics.fit_measures_rows import against_the_rest, pooled, read_categories
+from ogive.errors import ConvergenceWarning, warn
 from ogive.inference.covariance import Covariance
 from ogive.inference.wald import critical_value
 from ogive.links import Logit
@@ -22,6 +23,8 @@ from ogive.solvers import driver
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MAX_ITER = 100
 
 
 class Calibration(Page):
@@ -165,8 +168,15 @@ def _last_coefficient(
     likelihood = _core.GlmLikelihood(
         X, events / trials, trials, offset, "binomial", link._core_link, mean, threads
     )
-    solution = driver.solve(likelihood, driver.Plan(shape_range(link), 100, driver.RANK_TOLERANCE))
+    plan = driver.Plan(shape_range(link), _MAX_ITER)
+    # The events overlap the others, so there is a maximum, however flat the way to it.
+    solution = driver.past_plateau(driver.solve(likelihood, plan), plan)
     maximum, basis = solution.maximum, solution.objective.basis
+    if maximum.status != "converged":
+        name = "slope" if X.shape[1] > 1 else "intercept"
+        warn(
+            f"The fit of the calibration {name} did not converge, so it is NaN.", ConvergenceWarning
+        )
     if maximum.status != "converged" or len(solution.kept) < X.shape[1]:
         return math.nan, math.nan
     last = (np.eye(X.shape[1]) if basis is None else basis)[-1:]

@@ -21,6 +21,7 @@ from ogive.diagnostics.fit_measures_rows import (
 from ogive.errors import ConvergenceWarning, warn
 from ogive.families.base import Family, Means
 from ogive.inference.glm_view import GlmView, as_glm, estimates_theta, has_rows
+from ogive.inference.higher_maxima import is_clear, warn_of_higher
 from ogive.inference.model import Model
 
 if TYPE_CHECKING:
@@ -84,7 +85,8 @@ def fit_measures(
     elif rows.is_new:
         raise ValueError("This model does not predict single rows, so it cannot score new ones.")
     else:
-        found = {"n": model.nobs, "null_loglik": _without_covariates(model).loglik}
+        null = _without_covariates(model)
+        found = {"n": model.nobs, "null_loglik": math.nan if null is None else null.loglik}
         found |= _pseudo_r_squared(model.loglik, found["null_loglik"], model.nobs)
     if not rows.is_new and not math.isnan(model.loglik):
         found |= {"loglik": model.loglik, "aic": fit.aic, "bic": fit.bic}
@@ -129,7 +131,9 @@ def _of_categories(rows: Rows) -> dict[str, float]:
         return found | {"loglik": loglik}
     if glm is not None:
         intercept, own_null, _ = _glm_null(model, glm)
-        null = categories(rows, "fit_measures", _null_eta(rows, intercept)[:, None]).loglik
+        null = own_null
+        if not math.isnan(own_null):
+            null = categories(rows, "fit_measures", _null_eta(rows, intercept)[:, None]).loglik
     else:
         null = own_null = _categorical_null(rows, seen.counts)
     found |= {"loglik": loglik, "null_loglik": null if rows.is_new else own_null}
@@ -163,20 +167,30 @@ def _of_numbers(rows: Rows, glm: GlmView) -> dict[str, float]:
 
 
 def _glm_null(model: Model, glm: GlmView) -> tuple[float, float, Family]:
-    """The null's intercept, log-likelihood and family. A shape is held; theta is estimated."""
+    """The null's intercept, log-likelihood and family. A shape is held; theta is estimated.
+
+    The first two are NaN if they cannot be set against the fit.
+    """
     link, offset, outcome = model.link, model.design.offset, glm.problem.outcome
     null: Any = glm.problem._replace(X=np.ones((len(outcome.y), 1)), link=link)
     if estimates_theta(model):
         refit = cast("Any", model)._estimate(null._replace(max_iter=max(null.max_iter, 100)))
-        _check_null(refit.convergence.converged)
+        if not _is_sound(model, refit.convergence.converged, refit.loglik - model.loglik):
+            return math.nan, math.nan, glm.family
         return float(refit.predict(null.X[:1], None, "link")[0]), refit.loglik, refit.family
-    intercept = float(link.quantile(outcome.mean))
+    if outcome.mean in glm.family._mean_range:
+        # Every response is at one end of its range, which the null model predicts with certainty.
+        return float(link.quantile(outcome.mean)), 0.0, glm.family
+    intercept, converged = float(link.quantile(outcome.mean)), True
     if offset is not None:
-        solution = null._replace(max_iter=max(null.max_iter, 100)).solve()
-        _check_null(solution.maximum.status == "converged")
-        basis = solution.objective.basis
+        patient = null._replace(max_iter=max(null.max_iter, 100))
+        solution, convergence = patient.diagnose(patient.solve(), model.design)
+        basis, converged = solution.objective.basis, convergence.converged
         intercept = float(solution.maximum.coef[0] * (1 if basis is None else basis[0, 0]))
     terms = null.likelihood().row_terms(np.array([intercept]), link._shape)[0]
+    gain = terms.sum() - model.optimum.loglik if model.design.spec.has_intercept else 0.0
+    if not _is_sound(model, converged, gain):
+        return math.nan, math.nan, glm.family
     eta = null.X[:, 0] * intercept + (0 if offset is None else offset)
     return (
         intercept,
@@ -196,20 +210,34 @@ def _categorical_null(rows: Rows, counts: Floats) -> float:
 
     model: Any = rows.model
     if model.design.offset is not None:
-        null = _without_covariates(model)
+        if (null := _without_covariates(model)) is None:
+            return math.nan
         return categories(rows._replace(model=null), "fit_measures").loglik
     codes = model.code_outcomes(model.design.response.values)
     totals = np.bincount(codes, model.prior_weights, len(model.outcomes))
+    own = float(xlogy(totals, totals / totals.sum()).sum())
+    # Thresholds are intercepts, whatever the design has.
+    contained = len(model.indexes) > 1 or model.design.spec.has_intercept
+    if not _is_sound(model, True, own - model.loglik if contained else 0.0):
+        return math.nan
     return float(xlogy(counts.sum(axis=0), totals / totals.sum()).sum())
 
 
-def _without_covariates(model: Model) -> Model:
+def _without_covariates(model: Model) -> Model | None:
     null = model.refitted(without=np.flatnonzero(np.ptp(model.design.X, axis=0)).tolist())
-    _check_null(null.convergence.converged)
-    return null
+    converged = null.convergence.status != "not converged"
+    return null if _is_sound(model, converged, null.loglik - model.loglik) else None
 
 
-def _check_null(converged: bool) -> None:
+def _is_sound(model: Model, converged: bool, gain: float) -> bool:
+    """Whether the null reached its maximum, and no `gain` on a fit that contains it. Else warn."""
     if not converged:
-        message = "The null model did not converge, so each pseudo-R-squared may be too high."
+        message = (
+            "The null model did not converge, so null_loglik and each pseudo-R-squared is NaN."
+        )
         warn(message, ConvergenceWarning)
+        return False
+    if model.is_maximum_likelihood and is_clear(gain, model):
+        warn_of_higher("The null model", gain)
+        return False
+    return True

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from ogive._arguments import one_of
 from ogive._habits import explains_calls
 from ogive._progress import Progress
-from ogive.errors import ConvergenceWarning, DataWarning, warn
+from ogive.errors import DataWarning, warn
 from ogive.formula.layout import Term
 from ogive.formula.messages import describe_values
 from ogive.inference import anova_steps as steps
@@ -20,12 +20,14 @@ from ogive.inference.cautions import robust_labels, warn_if_robust
 from ogive.inference.glm_view import as_glm, estimates_theta
 from ogive.inference.likelihood_ratio import check_nested, check_same_data
 from ogive.inference.model import Fit, Model
+from ogive.inference.nested_terms import check_nested_terms
 from ogive.inference.significance import (
     explanatory_terms,
-    maximum_likelihood_model,
+    likelihood_ratio_model,
     model_of,
     warn_if_exact,
 )
+from ogive.inference.submodels import Submodel, is_outdone, refit_without, within
 from ogive.inference.wald_test import term_restrictions, wald_statistic, warn_if_unconverged
 
 if TYPE_CHECKING:
@@ -48,12 +50,15 @@ def anova(*fits: Fit, type: str = "sequential", test: str | None = None) -> pd.D
     test : {"lr", "score", "F", "wald"}, optional
         By default "F" if the dispersion is estimated and "lr" if not; but "wald" for a fit that
         has a robust covariance, which only that test uses, or is not by maximum likelihood.
+        Under Firth's method with a canonical link, "lr" is the penalised test, in which every
+        submodel keeps the penalty of the largest model.
 
     Returns
     -------
     DataFrame
         R's rows and columns, the last two being statistic and p_value. The name of the columns
-        says which test it is.
+        says which test it is. A figure that rests on a submodel which did not reach its maximum is
+        NaN, with a warning.
     """
     if not fits:
         raise TypeError("anova needs a fit.")
@@ -73,6 +78,8 @@ def anova(*fits: Fit, type: str = "sequential", test: str | None = None) -> pd.D
             table = (_dropped if dropping else _sequential)(models[0], test)
     form = "F" if math.isfinite(largest._model.interval_df) else "chi-squared"
     table.columns.name = _TITLES.get(test) or f"Wald {form} ({largest._covariance.label})"
+    if test == "lr" and largest._model.has_penalised_ratios:
+        table.columns.name = "Penalised LR test"
     return table
 
 
@@ -95,7 +102,9 @@ def _choose_test(fits: tuple[Fit, ...], largest: Fit, test: str | None) -> str:
             )
         return test
     for fit in fits:
-        maximum_likelihood_model(fit, f"anova with test={test!r}")
+        likelihood_ratio_model(fit, f"anova with test={test!r}")
+    if test != "lr" and any(fit._model.has_penalised_ratios for fit in fits):
+        raise ValueError(f"test={test!r} needs a maximum-likelihood fit. Use 'lr' or 'wald'.")
     if test != "lr" and as_glm(model) is None:
         raise ValueError(
             f"test={test!r} is for linear and generalized linear models. Use 'lr' or 'wald'."
@@ -114,12 +123,16 @@ def _is_linear(model: Model) -> bool:
     return getattr(model, "is_linear", False)
 
 
-def _misfit(model: Model) -> dict[str, float]:
+def _misfit(submodel: Submodel) -> dict[str, float]:
     """How well a model fits, under the name of its column."""
-    glm: Any = as_glm(model)
-    if glm is None:
-        return {"loglik": model.loglik}
-    return {"rss" if _is_linear(model) else "resid_deviance": glm.deviance}
+    model, glm = submodel.model, cast("Any", as_glm(submodel.model))
+    if submodel.penalised is not None:
+        name, value = "penalised_loglik", submodel.penalised
+    elif glm is None:
+        name, value = "loglik", model.loglik
+    else:
+        name, value = "rss" if _is_linear(model) else "resid_deviance", glm.deviance
+    return {name: math.nan if submodel.failed else value}
 
 
 def _outcome(step: Step) -> dict[str, float]:
@@ -132,27 +145,26 @@ def _table(labels: list[Any], rows: list[dict[str, float]]) -> pd.DataFrame:
     return pd.DataFrame(rows, labels, dtype=float)
 
 
-def _without(model: Model, terms: list[Term]) -> Model:
-    submodel = model.refitted(without=[j for term in terms for j in term.columns])
-    if submodel.convergence.status == "not converged":
-        warn(
-            f"The model without {describe_values([term.label for term in terms])} did not "
-            "converge, so the tests that use it are unreliable.",
-            ConvergenceWarning,
-        )
-    return submodel
+def _without(model: Model, terms: list[Term]) -> Submodel:
+    name = f"the model without {describe_values([term.label for term in terms])}"
+    columns = [j for term in terms for j in term.columns]
+    return refit_without(model, columns, name)
 
 
 def _sequential(model: Model, test: str) -> pd.DataFrame:
     terms, linear = explanatory_terms(model), _is_linear(model)
     steps.check_ready(model)
-    labels, rows, small = [], [], None
-    # Each submodel holds a copy of the design, so only two are kept at a time.
+    whole = within(model, model, "the whole model")
+    labels, rows, small, best = [], [], None, None
+    # Each submodel holds a copy of the design, so few are kept at a time.
     for count in range(len(terms) + 1):
-        large = _without(model, terms[count:]) if count < len(terms) else model
+        large = _without(model, terms[count:]) if count < len(terms) else whole
+        if best is not None and is_outdone(large, best):
+            large = large._replace(failed=True)
+        best = best if large.failed else large
         step = _NO_STEP if small is None else steps.compare(small, large, model, test)
         if not linear:
-            change = {"df": step.df, "deviance": step.change, "df_resid": large.df_resid}
+            change = {"df": step.df, "deviance": step.change, "df_resid": large.model.df_resid}
             labels.append(terms[count - 1].label if count else "NULL")
             rows.append(change | _misfit(large) | _outcome(step))
         elif step.df > 0:
@@ -161,7 +173,7 @@ def _sequential(model: Model, test: str) -> pd.DataFrame:
             rows.append(squares | _outcome(step))
         small = large
     if linear:
-        left = {"df": model.df_resid, "sum_sq": _misfit(model)["rss"], "mean_sq": model.dispersion}
+        left = {"df": model.df_resid, "sum_sq": _misfit(whole)["rss"], "mean_sq": model.dispersion}
         labels.append("Residuals")
         rows.append(left | _outcome(_NO_STEP))
     return _table(labels, rows)
@@ -175,20 +187,23 @@ def _droppable(model: Model) -> list[Term]:
 def _dropped(model: Model, test: str) -> pd.DataFrame:
     terms, linear = _droppable(model), _is_linear(model)
     steps.check_ready(model)
+    whole = within(model, model, "the whole model")
     aic = 2 * model.loglik_df - 2 * model.loglik
     if linear:
         # R's extractAIC, which leaves out the constants.
         with np.errstate(divide="ignore"):
-            aic = model.nobs * np.log(_misfit(model)["rss"] / model.nobs) + 2 * model.n_estimated
+            aic = model.nobs * np.log(_misfit(whole)["rss"] / model.nobs) + 2 * model.n_estimated
 
-    def row(submodel: Model, step: Step, change_in_aic: float) -> dict[str, float]:
+    def row(submodel: Submodel, step: Step, change_in_aic: float) -> dict[str, float]:
         change = {"df": step.df, "sum_sq": step.change} if linear else {"df": step.df}
-        return change | _misfit(submodel) | {"aic": aic + change_in_aic} | _outcome(step)
+        # A ratio of penalised likelihoods is no difference in AIC.
+        criterion = {} if model.has_penalised_ratios else {"aic": aic + change_in_aic}
+        return change | _misfit(submodel) | criterion | _outcome(step)
 
-    rows = [row(model, _NO_STEP, 0.0)]
+    rows = [row(whole, _NO_STEP, 0.0)]
     for term in terms:
         submodel = _without(model, [term])
-        step, ratio = steps.drop(submodel, model, test)
+        step, ratio = steps.drop(submodel, whole, test)
         rows.append(row(submodel, step, ratio - 2 * step.df))
     return _table(["<none>", *(term.label for term in terms)], rows)
 
@@ -209,9 +224,10 @@ def _wald_terms(fit: Fit, dropping: bool) -> pd.DataFrame:
 
 
 def _between(fits: tuple[Fit, ...], largest: Model, test: str) -> pd.DataFrame:
-    found = [_NO_STEP]
-    for pair in pairwise(fits):
-        small, large = sorted(pair, key=lambda fit: fit._model.loglik_df)
+    pairs = []
+    for pair in pairwise(range(len(fits))):
+        i, j = sorted(pair, key=lambda k: fits[k]._model.loglik_df)
+        small, large = fits[i], fits[j]
         check_same_data(small._model, large._model)
         nesting = check_nested(small._model, large._model)
         if test != "lr" and estimates_theta(small._model) != estimates_theta(large._model):
@@ -219,16 +235,26 @@ def _between(fits: tuple[Fit, ...], largest: Model, test: str) -> pd.DataFrame:
                 f"Only one of the models estimates theta, which test={test!r} cannot test. Use "
                 "test='lr'."
             )
+        pairs.append((i, j, nesting))
+    models = [Submodel(fit._model, f"model {k}") for k, fit in enumerate(fits, 1)]
+    if test != "wald":
+        if largest.has_penalised_ratios:
+            for fit in fits:
+                check_nested_terms(fit._model, largest, False)
+        models = [within(largest, *model[:2]) for model in models]
+    found = [_NO_STEP]
+    for i, j, nesting in pairs:
         if test == "wald":
-            step = steps.wald_between(small._model, large)
+            if models[j].model.is_maximum_likelihood and models[i].model.is_maximum_likelihood:
+                is_outdone(models[j], models[i])
+            step = steps.wald_between(fits[i]._model, fits[j])
         else:
-            step = steps.compare(small._model, large._model, largest, test, nesting)
-        backwards = small is not pair[0]
-        found.append(step._replace(df=-step.df, change=-step.change) if backwards else step)
-    rows = []
-    for fit, step in zip(fits, found, strict=True):
+            step = steps.compare(models[i], models[j], largest, test, nesting)
+        found.append(step._replace(df=-step.df, change=-step.change) if j < i else step)
+    rows, column = [], _misfit(max(models, key=lambda submodel: submodel.model.loglik_df))
+    for submodel, step in zip(models, found, strict=True):
         change = {"df": step.df, "sum_sq" if _is_linear(largest) else "deviance": step.change}
-        misfit = dict(zip(_misfit(largest), _misfit(fit._model).values(), strict=True))
+        misfit = dict(zip(column, _misfit(submodel).values(), strict=True))
         middle = {"df": step.df} if test == "wald" else misfit | change
-        rows.append({"df_resid": fit._model.df_resid} | middle | _outcome(step))
+        rows.append({"df_resid": submodel.model.df_resid} | middle | _outcome(step))
     return _table(list(range(1, len(fits) + 1)), rows)

@@ -12,9 +12,10 @@ from ogive.errors import ConvergenceWarning, warn
 from ogive.formula.sparse_columns import columns_of, same_column
 from ogive.inference.covariance import Covariance
 from ogive.inference.glm_view import as_glm
-from ogive.inference.likelihood_ratio import Nesting, loglik_gain
+from ogive.inference.likelihood_ratio import Nesting
 from ogive.inference.model import Fit, Model
 from ogive.inference.significance import chi_squared_tail, f_tail
+from ogive.inference.submodels import Submodel, twice_the_gain
 from ogive.inference.wald_test import (
     Restrictions,
     default_form,
@@ -24,7 +25,7 @@ from ogive.inference.wald_test import (
 
 
 class Step(NamedTuple):
-    """The test is NaN if the models have as many parameters."""
+    """The test is NaN if the models have as many parameters, or either is not at its maximum."""
 
     df: float
     #: The fall in deviance, or twice the rise in log-likelihood.
@@ -41,30 +42,31 @@ def check_ready(model: Model) -> None:
 
 
 def compare(
-    small: Model, large: Model, largest: Model, test: str, nesting: Nesting | None = None
+    small: Submodel, large: Submodel, largest: Model, test: str, nesting: Nesting | None = None
 ) -> Step:
     """As in R's anova, the dispersion is the `largest` model's. `nesting` is for users' pairs."""
-    df, change = _difference(small, large, checked=nesting is not None)
-    if df == 0:
-        return Step(0, change, math.nan, math.nan)
+    df, change = large.model.loglik_df - small.model.loglik_df, twice_the_gain(small, large)
+    if df == 0 or math.isnan(change):
+        return Step(df, change, math.nan, math.nan)
     scale = largest.dispersion or math.nan
-    statistic = (_score(small, large) if test == "score" else change) / scale
+    statistic = (_score(small.model, large.model) if test == "score" else change) / scale
     if test == "F":
         return Step(df, change, statistic / df, f_tail(statistic / df, df, largest.test_df))
     p_value = chi_squared_tail(statistic, df)
     if nesting is not None and nesting.on_boundary:
-        statistic = statistic if statistic > 1e-7 else 0.0
+        statistic = 0.0 if statistic <= 1e-7 else statistic
         p_value = (chi_squared_tail(statistic, df) + chi_squared_tail(statistic, df - 1)) / 2
     return Step(df, change, statistic, p_value)
 
 
-def drop(small: Model, large: Model, test: str) -> tuple[Step, float]:
+def drop(small: Submodel, whole: Submodel, test: str) -> tuple[Step, float]:
     """The step as R's drop1 takes it, and the likelihood-ratio statistic, which moves the AIC.
 
     Its F divides by the mean deviance, not Pearson's dispersion, and its gaussian likelihood is
     maximised over the variance.
     """
-    step = compare(small, large, large, "score" if test == "score" else "lr")
+    large = whole.model
+    step = compare(small, whole, large, "score" if test == "score" else "lr")
     df, ratio = int(step.df), step.change / (large.dispersion or math.nan)
     glm: Any = as_glm(large)
     if glm is not None and glm.family.name == "gaussian":
@@ -75,17 +77,6 @@ def drop(small: Model, large: Model, test: str) -> tuple[Step, float]:
         statistic = step.change * large.df_resid / (df * glm.deviance or math.nan)
         step = step._replace(statistic=statistic, p_value=f_tail(statistic, df, large.df_resid))
     return step, ratio
-
-
-def _difference(small: Model, large: Model, checked: bool) -> tuple[int, float]:
-    change = 2 * loglik_gain(small, large)
-    if not checked and not getattr(large, "is_linear", False) and change < -1e-3 * large.dispersion:
-        warn(
-            "A submodel fits better than a model that contains it, which is therefore not at its "
-            "highest maximum. Fit again with start=, or fix the link's shape.",
-            ConvergenceWarning,
-        )
-    return large.loglik_df - small.loglik_df, max(change, 0.0)
 
 
 def _score(small: Model, large: Model) -> float:

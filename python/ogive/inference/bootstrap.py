@@ -18,6 +18,7 @@ from ogive._types import Floats
 from ogive.errors import ConvergenceWarning, DataError, warn
 from ogive.inference.clusters import Clusters, on_rows, own_units
 from ogive.inference.covariance import Covariance
+from ogive.inference.higher_maxima import higher_by, warn_of_higher
 from ogive.inference.model import Model
 
 Seed: TypeAlias = "int | np.random.Generator | None"
@@ -88,9 +89,12 @@ def replicate(
                 progress.advance()
     finally:
         pool.shutdown(cancel_futures=True)
-    positions = [b for b, outcome in enumerate(outcomes) if not isinstance(outcome, str)]
+    found = {b: outcome for b, outcome in enumerate(outcomes) if not isinstance(outcome, str)}
     notes = _report_failures(Counter(o for o in outcomes if isinstance(o, str)), count)
-    return Replicates(np.array([outcomes[b] for b in positions]), positions, notes)
+    values, gains = zip(*found.values(), strict=True)
+    if max(gains) > 0:
+        notes += (warn_of_higher("The estimate of a bootstrap replicate", max(gains)),)
+    return Replicates(np.array(values), list(found), notes)
 
 
 def generator(seed: Seed) -> np.random.Generator:
@@ -105,8 +109,8 @@ def generator(seed: Seed) -> np.random.Generator:
 
 def _attempt(
     model: Model, draw: Draw, measure: Callable[[Model], Floats], random: np.random.Generator
-) -> Floats | str:
-    """The measure of one replicate, or why there is none."""
+) -> tuple[Floats, float] | str:
+    """The measure of one replicate, and by how much it outdoes the fit; or why there is none."""
     changes = draw(random)
     try:
         refit = model.refitted(**changes, threads=1)
@@ -116,7 +120,9 @@ def _attempt(
         return "left a coefficient undetermined"
     if not refit.convergence.converged:
         return "had separation" if refit.convergence.status == "separation" else "did not converge"
-    return measure(refit)
+    if higher_by(refit, model) > 0:
+        return "stopped at a lower maximum"
+    return measure(refit), higher_by(model, refit)
 
 
 def _report_failures(causes: Counter[str], count: int) -> tuple[str, ...]:

@@ -193,9 +193,9 @@ def confidence_intervals(fit: Fit, level: float, method: str | None, rows: Seque
         ends[~(model.parameters.jacobian @ fit._covariance.root).any(axis=1)] = np.nan
         return ends[list(rows)]
     from ogive.inference.profile_intervals import profile_intervals
-    from ogive.inference.significance import maximum_likelihood_model
+    from ogive.inference.significance import likelihood_ratio_model
 
-    maximum_likelihood_model(fit, "A profile interval")
+    likelihood_ratio_model(fit, "A profile interval")
     if not own_covariance:
         raise ValueError(
             "A profile interval comes from the likelihood alone, so it would ignore this fit's "

@@ -16,6 +16,9 @@ from ogive.solvers.driver import Solution
 
 class _Problem(Protocol):
     @property
+    def X(self) -> Floats: ...
+
+    @property
     def outcome(self) -> Outcome: ...
 
     def _replace(self, **changes: Any) -> Self: ...
@@ -46,6 +49,19 @@ def as_glm(model: Model) -> GlmView | None:
 def has_rows(model: Model) -> bool:
     """False for a model that was fitted a batch at a time, or saved without its rows."""
     return not (isinstance(model, PartitionedModel) or hasattr(model, "for_effects"))
+
+
+def problem_of(model: Model) -> _Problem | None:
+    """What fits a model with a choice of link afresh: a GLM, or one with thresholds for indexes."""
+    if has_rows(model) and (as_glm(model) is not None or len(model.indexes) > 1):
+        return cast("GlmView", model).problem
+    return None
+
+
+def may_have_modes(model: Model) -> bool:
+    """Whether a model that holds its rows has a likelihood that need not be concave."""
+    problem = problem_of(model)
+    return problem is not None and (model.link.name == "cauchit" or len(model.optimum.shape) > 0)
 
 
 def estimates_theta(model: Model) -> bool:

@@ -15,13 +15,13 @@ from ogive.inference.glm_view import as_glm, estimates_theta
 from ogive.inference.model import Fit, Model
 from ogive.inference.nested_terms import check_nested_terms
 from ogive.inference.partitioned_model import on_common_rows
-from ogive.inference.significance import HypothesisTest, chi_squared_tail, maximum_likelihood_model
+from ogive.inference.significance import HypothesisTest, chi_squared_tail, likelihood_ratio_model
+from ogive.inference.submodels import Submodel, twice_the_gain, within
 from ogive.links import Gosset, Link, ParametricLink, get
 from ogive.links.parametric import shape_range
 
 #: A statistic within this of zero is zero but for rounding, or for a limit that a bound stands for.
 _NEGLIGIBLE = 1e-7
-_CLEARLY_NEGATIVE = -1e-3
 
 
 class Nesting(NamedTuple):
@@ -45,14 +45,16 @@ def lr_test(a: Fit, b: Fit) -> HypothesisTest:
     Parameters
     ----------
     a, b : fits
-        By maximum likelihood, to the same rows, in either order.
+        To the same rows, in either order. Both are by maximum likelihood, or both by Firth's method
+        under a canonical link. The smaller is then fitted again under the larger one's penalty.
 
     Returns
     -------
     HypothesisTest
-        With `statistic`, `df` and `p_value`.
+        With `statistic`, `df` and `p_value`. They are NaN, with a warning, if the smaller model
+        fits better, since the larger is then not at its maximum.
     """
-    models = (maximum_likelihood_model(fit, "lr_test") for fit in (a, b))
+    models = (likelihood_ratio_model(fit, "lr_test") for fit in (a, b))
     small, large = sorted(models, key=lambda model: model.loglik_df)
     check_same_data(small, large)
     if small.loglik_df == large.loglik_df:
@@ -62,7 +64,8 @@ def lr_test(a: Fit, b: Fit) -> HypothesisTest:
         )
     nesting = check_nested(small, large)
     warn_if_robust((a, b), "lr_test", "og.anova(small, large) and og.wald_test use it.")
-    return nested_test(small, large, nesting)
+    pair = within(large, small, "the smaller model"), within(large, large, "the larger model")
+    return nested_test(*pair, nesting)
 
 
 def check_nested(small: Model, large: Model) -> Nesting:
@@ -87,18 +90,14 @@ def check_nested(small: Model, large: Model) -> Nesting:
                 f"The {which} model did not converge, so the test is unreliable.",
                 ConvergenceWarning,
             )
-    if large.is_maximum_likelihood and (gap := _statistic(small, large)) < _CLEARLY_NEGATIVE:
-        warn(
-            f"The larger model's log-likelihood is lower by {-gap / 2:.3g}, so it is not at its "
-            "highest maximum. Fit it again from the smaller model's coefficients, with start=.",
-            ConvergenceWarning,
-        )
     return nesting
 
 
-def nested_test(small: Model, large: Model, nesting: Nesting) -> HypothesisTest:
+def nested_test(inner: Submodel, outer: Submodel, nesting: Nesting) -> HypothesisTest:
     """The test of two models that are known to be nested."""
-    statistic, df = _statistic(small, large), large.loglik_df - small.loglik_df
+    small, large = inner.model, outer.model
+    gain, df = twice_the_gain(inner, outer), large.loglik_df - small.loglik_df
+    statistic = gain / (large.dispersion or math.nan)
     statistic = 0.0 if statistic < _NEGLIGIBLE else statistic
     p_value, note = chi_squared_tail(statistic, df), ""
     if nesting.on_boundary:
@@ -116,19 +115,12 @@ def nested_test(small: Model, large: Model, nesting: Nesting) -> HypothesisTest:
         claims.append(f"theta is {getattr(glm.family, 'theta', None) or math.inf:g}")
     if extra + theta < df:
         claims.append(f"the link is {small.requested_link}, within {large.requested_link}")
-    return HypothesisTest("Likelihood-ratio test", "; ".join(claims), statistic, df, p_value, note)
-
-
-def loglik_gain(small: Model, large: Model) -> float:
-    """At unit dispersion, and from the objectives, since R's binomial likelihood rounds counts."""
-    if estimates_theta(large):
-        # The negative binomial's objective leaves out a term that depends on theta.
-        return large.loglik - small.loglik
-    return large.optimum.loglik - small.optimum.loglik
-
-
-def _statistic(small: Model, large: Model) -> float:
-    return 2 * loglik_gain(small, large) / large.dispersion if large.dispersion > 0 else np.nan
+    if math.isnan(gain):
+        note = "There is no test, since one of the models is not at its highest maximum."
+    elif "not converged" in (small.convergence.status, large.convergence.status):
+        note = f"{note} One of the models did not converge, so the test is unreliable.".strip()
+    name = "Penalised likelihood-ratio" if large.has_penalised_ratios else "Likelihood-ratio"
+    return HypothesisTest(f"{name} test", "; ".join(claims), statistic, df, p_value, note)
 
 
 def link_nesting(small: Link, large: Link) -> Nesting | None:

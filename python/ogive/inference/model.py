@@ -106,8 +106,12 @@ class Model(ABC):
     notes: tuple[str, ...] = ()
 
     prediction_types: ClassVar[tuple[str, ...]] = ("response", "link")
-    #: False for an estimate that does not maximise `objective`: likelihood ratios do not apply.
+    #: False for an estimate that does not maximise `objective`.
     is_maximum_likelihood: ClassVar[bool] = True
+    #: What such a model's user can do without likelihood ratios.
+    instead_of_ratios: ClassVar[str] = (
+        "Use its Wald intervals and tests, or fit by maximum likelihood."
+    )
     #: The information that the default standard errors come from.
     default_information: ClassVar[Literal["expected", "observed"]] = "expected"
     #: Cached attributes that hold objects of the core, which pickling leaves behind.
@@ -177,6 +181,13 @@ class Model(ABC):
         """The positions in `outcomes` of values coded as the design's response; -1 for others."""
         return np.full(len(values), -1)
 
+    def margins(self) -> Floats | None:
+        """Rows m such that the likelihood never falls along a direction d with every m @ d >= 0.
+
+        They are in the working coefficients. None if the model has none, or they are too many.
+        """
+        return None
+
     def sections(self) -> list[tuple[str, range]]:
         """The headings of the summary's tables, each with the positions of its coefficients."""
         return [("Coefficients", range(self.parameters.n_coef))]
@@ -189,6 +200,21 @@ class Model(ABC):
         """The names and values of the coefficients alone."""
         names, values, n_coef = self.parameters[:3]
         return names[:n_coef], values[:n_coef]
+
+    @property
+    def has_penalised_ratios(self) -> bool:
+        """Whether `maximand` has a penalty, and gives profiles and likelihood-ratio tests."""
+        return False
+
+    @property
+    def maximand(self) -> _core.Objective:
+        """What the estimate maximises, in the coordinates of `optimum`."""
+        return self.objective
+
+    @property
+    def maximand_value(self) -> float:
+        """Its value at the estimate."""
+        return self.optimum.loglik
 
     @property
     def dispersion(self) -> float:

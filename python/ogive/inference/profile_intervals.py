@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from ogive._types import Floats
 from ogive.errors import BoundaryWarning, warn
 from ogive.formula.messages import describe_values
 from ogive.formula.sparse import SparseDesign
-from ogive.inference.glm_view import as_glm
+from ogive.inference.glm_view import as_glm, may_have_modes
 from ogive.inference.model import Model
-from ogive.inference.profile_refits import loglik_with_coefficient
+from ogive.inference.penalised import highest_within
+from ogive.inference.profile_refits import Refit, is_settled, refit_with_coefficient
 from ogive.inference.profile_roots import Path, Point, Profiler, eliminate
 from ogive.inference.profile_shape import ShapeProfiler
 from ogive.inference.wald import critical_value
@@ -27,6 +29,8 @@ from ogive.solvers.sparse_separation import NEAR_LIMIT
 _MAX_ITER = 100
 #: Tails heavier than Student's at nu = 0.5 often give the coefficients several modes.
 _HEAVY_TAILS = 2.0
+#: Under separation, twice the gain that a point of modest size leaves.
+_MODEST = 0.1
 
 
 def profile_intervals(model: Model, level: float, rows: Sequence[int]) -> Floats:
@@ -40,6 +44,9 @@ def profile_intervals(model: Model, level: float, rows: Sequence[int]) -> Floats
     confined: dict[str, dict[str, None]] = {}
     with Progress("Profiling", len(rows)) as progress:
         centre, escapes = _centre(profiler, critical), _Escapes(model)
+        if model.has_penalised_ratios:
+            # Firth's equations are solved from one start, which may lead to the lower of two modes.
+            profiler.accepts(highest_within(model, np.zeros(profiler.size), np.eye(profiler.size)))
         for pair, row in zip(ends, rows, strict=True):
             if row >= parameters.n_coef and isinstance(profiler, ShapeProfiler):
                 interval = profiler.interval(free[row - parameters.n_coef], critical)
@@ -76,6 +83,10 @@ def _centre(profiler: Profiler, critical: float) -> tuple[_core.Maximum, _core.S
     if profiler.model.convergence.status == "separation":
         rough = 0.05 * critical**2 * profiler.dispersion
         modest = objective.maximize(0 * coef, shape, _MAX_ITER, rough)
+        if modest.status == "infeasible":
+            # Thresholds cannot all be zero.
+            first = cast("_core.RowObjective", objective).start(shape, 0)[1]
+            modest = objective.maximize(first, shape, _MAX_ITER, rough)
         if profiler.statistic(modest.loglik) < critical**2 / 2:
             maximum = modest
     return maximum, objective.evaluate(maximum.coef, shape, "observed", len(shape) > 0)
@@ -87,7 +98,14 @@ class _Escapes:
     def __init__(self, model: Model) -> None:
         self._program: RowProgram | None = None
         glm = as_glm(model)
-        if glm is None or model.convergence.status != "separation":
+        if model.convergence.status != "separation":
+            return
+        if glm is None:
+            if (margins := model.margins()) is not None:
+                moved = np.eye(margins.shape[1])[:, margins.any(axis=0)]
+                self._program = RowProgram(margins, moved, model.threads)
+                self._gains = model.parameters.jacobian[:, : len(moved)] @ self._program.basis
+                self._lower, self._upper = np.zeros(len(margins)), np.full(len(margins), np.inf)
             return
         basis = model.optimum.basis
         basis = np.eye(glm.X.shape[1]) if basis is None else basis
@@ -102,15 +120,16 @@ class _Escapes:
             if not free.size:
                 return
         self._program = RowProgram(X, basis, model.threads)
+        self._gains = self._program.basis
         below, above = model.link.cdf([-np.inf, np.inf])
         self._lower = np.where(ignored | (y == below), -np.inf, 0.0)
         self._upper = np.where(ignored | (y == above), np.inf, 0.0)
 
-    def along(self, column: int, side: int) -> bool:
-        """Whether one of them moves the coefficient of a column of X to this side."""
-        if self._program is None or not self._program.basis[column].any():
+    def along(self, row: int, side: int) -> bool:
+        """Whether one of them moves a coefficient to this side."""
+        if self._program is None or not self._gains[row].any():
             return False
-        gain = side * self._program.basis[column] / np.abs(self._program.basis[column]).max()
+        gain = side * self._gains[row] / np.abs(self._gains[row]).max()
         found = self._program.maximize(gain, self._lower, self._upper, box=1.0)
         return found is not None and float(gain @ found[0]) > 1e-7
 
@@ -135,18 +154,20 @@ class _CoefficientPath(Path):
         self._normal = scaled / (scaled @ scaled) / scale
         self._directions, self._coordinates = across / scale[:, None], across.T * scale
         self.latest_shape = maximum.shape
+        #: Where fresh fits have ended, so that the next does not lose a mode that they found.
+        self._modes: list[Floats] = []
         self._separated = profiler.model.convergence.status == "separation"
         self.start = self._point(float(contrast @ maximum.coef), maximum.coef, maximum, sums)
 
     def at(self, near: Point, value: float) -> Point | None:
         profiler, shapes = self.profiler, self.profiler.shapes
         lower, upper = shapes.lower, shapes.upper
-        # Under separation each maximum has run off to where Newton's method cannot start.
-        near = self.start if self._separated else near
         restricted = profiler.objective.restricted(value * self._normal, self._directions)
         move = np.nan_to_num(near.tangent) * (value - near.value)
         z = self._coordinates @ (near.coef + move[: profiler.size])
         shape = np.clip(near.maximum.shape + move[profiler.size :], lower, upper)
+        if self._separated:
+            return self._beside_separation(restricted, z, value)
         if shapes.free:
             found = restricted.climb(z, shape, lower, upper, _MAX_ITER, profiler.rough)
         else:
@@ -154,16 +175,41 @@ class _CoefficientPath(Path):
         if not profiler.accepts(found):
             return None
         self.latest_shape = found.shape
+        return self._reached(value, found)
+
+    def _beside_separation(
+        self, restricted: _core.Objective, z: Floats, value: float
+    ) -> Point | None:
+        """A maximum runs off to where Newton's method cannot start, so a modest point leads on."""
+        profiler, shape = self.profiler, self.start.maximum.shape
+        modest = restricted.maximize(z, shape, _MAX_ITER, _MODEST * profiler.dispersion)
+        if not profiler.accepts(modest):
+            return None
+        found = restricted.maximize(modest.coef, shape, _MAX_ITER, profiler.rough, warm=True)
+        if not profiler.accepts(found):
+            return None
+        guide = self._reached(value, modest)
+        return self._reached(value, found)._replace(coef=guide.coef, tangent=guide.tangent)
+
+    def _reached(self, value: float, found: _core.Maximum) -> Point:
         coef = value * self._normal + self._directions @ found.coef
-        sums = profiler.objective.evaluate(coef, found.shape, "observed", len(shape) > 0)
+        sums = self.profiler.objective.evaluate(coef, found.shape, "observed", len(found.shape) > 0)
         return self._point(value, coef, found, sums)
 
-    def refit(self, value: float) -> float:
-        return loglik_with_coefficient(self.profiler.model, self._row, value)
+    def refit(self, value: float) -> Refit:
+        model = self.profiler.model
+        if not model.has_penalised_ratios:
+            return refit_with_coefficient(model, self._row, value)
+        found = highest_within(model, value * self._normal, self._directions, self._modes[-2:])
+        self._modes.append(found.coef)
+        return Refit(found.loglik, found.shape, is_settled(found))
 
     def may_have_rivals(self, point: Point) -> bool:
-        shape = point.maximum.shape
-        return len(shape) > 0 and self.profiler.shapes.tail_weight(shape) > _HEAVY_TAILS
+        model, shapes = self.profiler.model, self.profiler.shapes
+        if shapes.free:
+            # Each fresh fit would search the shape again, which only very heavy tails repay.
+            return shapes.tail_weight(point.maximum.shape) > _HEAVY_TAILS
+        return model.has_penalised_ratios or may_have_modes(model)
 
     def _point(self, value: float, coef: Floats, maximum: _core.Maximum, sums: _core.Sums) -> Point:
         size, unit = self.profiler.size, np.eye(len(sums.score))

@@ -7,6 +7,7 @@ method needs two or three points for each end.
 
 from __future__ import annotations
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from ogive import _core
 from ogive._types import Floats
 from ogive.errors import ConvergenceWarning, warn
 from ogive.inference.model import Model
-from ogive.inference.profile_refits import push_outward
+from ogive.inference.profile_refits import Refit, ends_level, has_levelled, is_settled, push_outward
 from ogive.links.parametric import shape_range
 
 _MOST_POINTS = 150
@@ -58,7 +59,7 @@ class Point(NamedTuple):
 
     @property
     def settled(self) -> bool:
-        return self.maximum.status in ("converged", "flat")
+        return is_settled(self.maximum)
 
 
 class End(NamedTuple):
@@ -88,13 +89,15 @@ class Profiler:
 
     def __init__(self, model: Model, precision: Precision = EXACT) -> None:
         self.model, self.precision = model, precision
-        self.objective, self.shapes = model.objective, shape_range(model.requested_link)
+        self.objective, self.shapes = model.maximand, shape_range(model.requested_link)
         self.size, self.dispersion = len(model.optimum.coef), model.dispersion
         self.rough = precision.rough * self.dispersion
-        self.top = self.highest = model.optimum.loglik
+        self.top = self.highest = model.maximand_value
         self.highest_shape = model.optimum.shape
         #: The parameters whose interval rests on a maximisation that did not converge.
         self.unsettled: list[str] = []
+        #: The points of a curve or surface that did not.
+        self.unsettled_points = 0
 
     def statistic(self, loglik: float) -> float:
         """The likelihood-ratio statistic of a point."""
@@ -104,9 +107,12 @@ class Profiler:
         """Whether the likelihood is positive there. The highest point seen is remembered."""
         if maximum.status == "infeasible" or not math.isfinite(maximum.loglik):
             return False
-        if maximum.loglik > self.highest:
-            self.highest, self.highest_shape = maximum.loglik, maximum.shape
+        self.remember(maximum.loglik, maximum.shape)
         return True
+
+    def remember(self, loglik: float, shape: Floats) -> None:
+        if loglik > self.highest:
+            self.highest, self.highest_shape = loglik, shape
 
     def loose_shapes(self, shape: Floats) -> list[int]:
         """The positions, after the coefficients, of the shape parameters that are not held."""
@@ -120,15 +126,24 @@ class Profiler:
             at = getattr(self.model.requested_link, "_at", None)
             where = f", at the link {at(self.highest_shape)}" if at else ""
             remedy = "bounds= around that shape" if self.shapes.free else "another start="
+            if self.model.convergence.status == "not converged":
+                remedy += ", or a higher max_iter"
+            kind = "penalised " * self.model.has_penalised_ratios
             messages.append(
-                f"The profile found a log-likelihood {gain:.3g} higher than the fit's{where}, so "
-                f"the fit is not the highest maximum. Intervals are measured from the fit: fit "
-                f"again with {remedy}."
+                f"The profile found a {kind}log-likelihood {gain:.3g} higher than the fit's"
+                f"{where}, so the fit is not the highest maximum. Intervals are measured from the "
+                f"fit: fit again with {remedy}."
             )
         if self.unsettled:
             messages.append(
                 f"The profile of {', '.join(dict.fromkeys(self.unsettled))} did not converge at an "
                 "end of the interval, which may therefore be too short."
+            )
+        if self.unsettled_points:
+            messages.append(
+                f"The profile did not converge at {self.unsettled_points:,} of its points, so the "
+                "log-likelihood there may be too low and the region too small. to_frame() marks "
+                "them in its column 'converged'."
             )
         return messages
 
@@ -153,8 +168,8 @@ class Path(ABC):
         """The point at `value`, by continuation from `near`; None if none was found feasible."""
 
     @abstractmethod
-    def refit(self, value: float) -> float:
-        """The log-likelihood at `value` by a fresh fit; minus infinity if none was found."""
+    def refit(self, value: float) -> Refit:
+        """The maximum at `value` by a fresh fit."""
 
     def may_have_rivals(self, point: Point) -> bool:
         """Whether a higher mode is likely enough to be worth a fresh fit."""
@@ -169,15 +184,23 @@ class Path(ABC):
         if end.open or (regular and not self.may_have_rivals(last)):
             return end
 
+        refit = functools.cache(self.refit)
+
         def excess(value: float) -> float:
-            root = math.sqrt(max(self.profiler.statistic(self.refit(value)), 0.0))
-            return min(root / critical - 1, 1.0)
+            self.profiler.remember(*refit(value)[:2])
+            statistic = self.profiler.statistic(refit(value).loglik)
+            return min(math.copysign(math.sqrt(abs(statistic)), statistic) / critical - 1, 1.0)
 
         limit, tolerance = self.limits[side > 0], self.profiler.precision.last_step / 50
         value = push_outward(excess, self.start.value, end.value, limit, tolerance)
+        if value == limit:
+            return End(limit, open=True)
+        # Each maximisation is a lower bound on the profile, so only a converged one places an end.
+        settled = regular or (last.settled and abs(self.root(last) / critical - 1) <= 1e-2)
         if value is not None:
-            return End(value, open=value == limit)
-        if not regular and abs(self.root(last) / critical - 1) > 1e-2:
+            found = refit(value).settled and abs(excess(value)) <= 1e-2
+            end, settled = End(value), found or (settled and value == end.value)
+        if not settled:
             self.profiler.unsettled.append(self.name)
         return end
 
@@ -190,11 +213,15 @@ class Path(ABC):
         # The nearest value known to lie beyond the end, and whether that was seen from close by.
         beyond, confirmed = side * math.inf, False
         setbacks = 0
+        #: The distance and the share of the cut-off at each point that lay inside.
+        trail: list[tuple[float, float]] = []
         for _ in range(_MOST_POINTS):
             if inside.value == limit:
                 return End(limit, open=True), inside, True
             covered = abs(inside.value - start.value)
             room = side * (beyond - inside.value)
+            if math.isinf(room) and math.isinf(limit) and has_levelled(trail, start.value):
+                return End(limit, open=True), inside, True
             if room <= 1e-2 * covered and not confirmed:
                 # A long step may have fallen to a poorer mode, or started where it was infeasible.
                 value, near, confirmed = beyond, inside, True
@@ -216,7 +243,7 @@ class Path(ABC):
             point = self.at(near, value)
             setbacks += point is None or not point.settled
             if setbacks > _MOST_SETBACKS:
-                return End(inside.value), inside, False
+                break
             if point is None:
                 beyond, outside, last = value, None, inside
                 continue
@@ -230,9 +257,14 @@ class Path(ABC):
                 beyond, outside = value, point
             else:
                 inside = point
+                share = self.profiler.statistic(point.loglik) / critical**2
+                trail.append((abs(value - start.value), share))
                 if value == beyond:
                     beyond, outside, confirmed = side * math.inf, None, False
-        return End(inside.value, open=math.isinf(beyond)), inside, False
+        if math.isinf(limit) and ends_level(trail, start.value):
+            return End(limit, open=True), inside, True
+        is_open = math.isinf(beyond) and setbacks <= _MOST_SETBACKS
+        return End(inside.value, is_open), inside, False
 
     def _first_stride(self, side: int, critical: float) -> float:
         """Where the quadratic model crosses. At an estimate on a bound its slope is not zero."""

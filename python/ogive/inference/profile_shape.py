@@ -12,9 +12,9 @@ import numpy as np
 from ogive import _core
 from ogive._lazy import cached_property
 from ogive._progress import Progress
-from ogive._types import Floats
+from ogive._types import Bools, Floats
 from ogive.inference.model import Model
-from ogive.inference.profile_refits import loglik_with_shape
+from ogive.inference.profile_refits import Refit, is_settled, refit_at_shape, refit_with_shape
 from ogive.inference.profile_roots import EXACT, End, Path, Point, Precision, Profiler, eliminate
 from ogive.links import ParametricLink
 from ogive.solvers.shape_search import ShapeSearch
@@ -109,6 +109,16 @@ class ShapeProfiler(Profiler):
         target[self.shapes.free] = values
         return self.objective.follow(near.coef, near.shape, target, _MAX_ITER, rough, near)
 
+    def checked(self, values: Sequence[float], found: _core.Maximum) -> Refit:
+        """What `held` found, or a fresh fit if that did not converge and this is no lower."""
+        loglik, shape = found.loglik if self.accepts(found) else -math.inf, self.peak.shape.copy()
+        shape[self.shapes.free] = values
+        if is_settled(found):
+            return Refit(loglik, shape, True)
+        fresh = refit_at_shape(self.model, self.link, shape)
+        self.remember(fresh.loglik, shape)
+        return fresh if fresh.loglik > loglik - 1e-3 else Refit(loglik, shape, False)
+
     def axis(self, index: int, critical: float, points: int) -> Floats:
         """Values that span an interval evenly, but for the one that is moved to the estimate."""
         low, high = self.ends(index, critical)
@@ -118,13 +128,16 @@ class ShapeProfiler(Profiler):
             axis[1 + np.argmin(np.abs(axis[1:-1] - estimate))] = estimate
         return axis
 
-    def grid(self, axes: Sequence[Floats]) -> Floats:
-        """The profile at every combination of values; minus infinity where none is feasible.
+    def grid(self, axes: Sequence[Floats]) -> tuple[Floats, Bools]:
+        """The profile at every combination of values, and whether it converged there.
+
+        It is minus infinity where no feasible point was found.
 
         The grid is flooded from the top down, so that each point continues from its highest
         neighbour and the best mode spreads before a poorer one can.
         """
         logliks = np.full([len(axis) for axis in axes], np.nan)
+        settled = np.zeros(logliks.shape, dtype=bool)
         estimates = self.peak.shape[self.shapes.free]
         first = tuple(int(np.argmin(abs(a - e))) for a, e in zip(axes, estimates, strict=True))
         waiting, seen = [(-self.top, first, self.peak)], {first}
@@ -133,8 +146,8 @@ class ShapeProfiler(Profiler):
                 _, cell, near = heapq.heappop(waiting)
                 values = [axis[i] for axis, i in zip(axes, cell, strict=True)]
                 found = self.held(values, near, 1e-5 * self.dispersion)
-                logliks[cell] = found.loglik if self.accepts(found) else -math.inf
-                source = found if math.isfinite(logliks[cell]) else near
+                logliks[cell], _, settled[cell] = self.checked(values, found)
+                source = found if self.accepts(found) else near
                 for j, i in enumerate(cell):
                     for moved in (i - 1, i + 1):
                         other = (*cell[:j], moved, *cell[j + 1 :])
@@ -142,7 +155,8 @@ class ShapeProfiler(Profiler):
                             seen.add(other)
                             heapq.heappush(waiting, (-logliks[cell], other, source))
                 progress.advance()
-        return logliks
+        self.unsettled_points = int((~settled).sum())
+        return logliks, settled
 
 
 class _ShapePath(Path):
@@ -161,8 +175,8 @@ class _ShapePath(Path):
         found = self.profiler.search.held_at(near.maximum, self.index, value, drift)
         return self._point(found) if self.profiler.accepts(found) else None
 
-    def refit(self, value: float) -> float:
-        return loglik_with_shape(self.profiler.model, self.profiler.link, self.index, value)
+    def refit(self, value: float) -> Refit:
+        return refit_with_shape(self.profiler.model, self.profiler.link, self.index, value)
 
     def may_have_rivals(self, point: Point) -> bool:
         """Where the support ends, each row that crosses the end folds the other's profile."""

@@ -129,14 +129,20 @@ def model_of(fit: object, tool: str) -> Model:
     return model
 
 
+def likelihood_ratio_model(fit: object, tool: str) -> Model:
+    """The model of `fit`, if it maximised a likelihood, plain or penalised, whose ratios apply."""
+    model = model_of(fit, tool)
+    return model if model.has_penalised_ratios else maximum_likelihood_model(fit, tool)
+
+
 def maximum_likelihood_model(fit: object, tool: str) -> Model:
     """The model of `fit`, if its objective is what it maximised. `tool` names the caller."""
     model = model_of(fit, tool)
     if not model.is_maximum_likelihood:
         kind = f"not ({model.estimator})" if model.estimator else "penalised or bias-reduced"
+        instead = Model.instead_of_ratios if model.has_penalised_ratios else model.instead_of_ratios
         raise ValueError(
-            f"{tool} needs a maximum-likelihood fit, and this one is {kind}. "
-            "Use its Wald intervals and tests, or fit by maximum likelihood."
+            f"{tool} needs a maximum-likelihood fit, and this one is {kind}. {instead}"
         )
     if model.convergence.status == "separation" and isinstance(model.link, ParametricLink):
         raise DataError(

@@ -20,10 +20,11 @@ from ogive.models.glm import GlmResult
 from ogive.models.glm_model import GlmModel, fit_problem
 from ogive.models.glm_problem import GlmProblem
 from ogive.models.inputs import on_complete_rows, read_design
-from ogive.models.link_contest import LinkContest, assign_folds, read_links
+from ogive.models.link_contest import Fold, LinkContest, assign_folds, read_links
 from ogive.models.ordinal import OrdinalResult, fit_ordinal, read_distribution, side_formulas
 from ogive.models.ordinal_model import OrdinalModel
 from ogive.models.parameters import design_coefficients, optimum_of
+from ogive.models.refit import subset
 from ogive.report.comparison import LinkComparison
 
 
@@ -144,18 +145,15 @@ class _OrdinalContest(LinkContest[OrdinalModel]):
     def probabilities(self, model: OrdinalModel) -> Floats:
         return model.probabilities
 
-    def held_out_loglik(
-        self, link: Link, train: Bools, test: Bools, threads: int
-    ) -> tuple[float, bool]:
+    def fold(self, link: Link, train: Bools, test: Bools, threads: int) -> Fold:
         logit = self.logit
         categories = logit.changed_categories(train.astype(float), None)
         problem = logit.problem._replace(categories=categories, link=link, threads=threads)
         model = OrdinalModel(logit.design, problem, logit.scale_columns)
         own = model.probabilities[test, categories.y[test].astype(np.intp)]
         with np.errstate(divide="ignore"):
-            return float(
-                self.weights[test] @ np.log(np.nan_to_num(own))
-            ), model.convergence.converged
+            held_out = float(self.weights[test] @ np.log(np.nan_to_num(own)))
+        return Fold(held_out, model.optimum.loglik, model.convergence.status)
 
 
 class _BinomialContest(LinkContest[GlmModel]):
@@ -182,23 +180,20 @@ class _BinomialContest(LinkContest[GlmModel]):
     def loglik(self, model: GlmModel) -> float:
         return model.loglik if self._whole else model.optimum.loglik
 
-    def held_out_loglik(
-        self, link: Link, train: Bools, test: Bools, threads: int
-    ) -> tuple[float, bool]:
-        solution = self._on_rows(train, link, threads).solve()
+    def fold(self, link: Link, train: Bools, test: Bools, threads: int) -> Fold:
+        design = subset(self.logit.design, np.flatnonzero(train))
+        problem = self._on_rows(train, design.X, link, threads)
+        solution, convergence = problem.diagnose(problem.solve(), design)
         optimum = optimum_of(solution, link)
-        held_out = self._on_rows(test, link, threads).likelihood()
+        held_out = self._on_rows(test, self.logit.problem.X[test], link, threads).likelihood()
         loglik = held_out.evaluate(design_coefficients(optimum), optimum.shape, "none").loglik
-        return loglik if math.isfinite(
-            loglik
-        ) else -math.inf, solution.maximum.status == "converged"
+        loglik = loglik if math.isfinite(loglik) else -math.inf
+        return Fold(loglik, optimum.loglik, convergence.status)
 
-    def _on_rows(self, rows: Bools, link: Link, threads: int) -> GlmProblem:
+    def _on_rows(self, rows: Bools, X: Floats, link: Link, threads: int) -> GlmProblem:
         problem = self.logit.problem
         weights, offset = (
             v if v is None else v[rows] for v in (problem.outcome.weights, problem.offset)
         )
         outcome = summarize(problem.outcome.y[rows], weights, proportion=True)[0]
-        return problem._replace(
-            X=problem.X[rows], outcome=outcome, offset=offset, link=link, threads=threads
-        )
+        return problem._replace(X=X, outcome=outcome, offset=offset, link=link, threads=threads)

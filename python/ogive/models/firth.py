@@ -7,19 +7,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ogive import _core
 from ogive._lazy import cached_property
 from ogive._types import Floats
-from ogive.errors import ConvergenceWarning, DataError
+from ogive.errors import ConvergenceWarning, DataError, warn
 from ogive.families import Family
 from ogive.formula import Design
 from ogive.inference.model import Optimum
-from ogive.links import Link
+from ogive.links import Link, Log, Logit
 from ogive.links.parametric import shape_range
 from ogive.models.glm_model import GlmModel
 from ogive.models.glm_problem import GlmProblem
 from ogive.solvers.bias_reduction import AdjustedScore, Root
 from ogive.solvers.convergence import Convergence, Finding
 from ogive.solvers.driver import Solution
+from ogive.solvers.jeffreys import jeffreys_objective
 
 #: With this many rows to a column, the maximum likelihood estimate is the nearest start.
 _MANY_ROWS_A_COLUMN = 200
@@ -29,12 +31,36 @@ _CAUSES = {
     "stalled": "no step leads nearer to a solution, which may lie beyond the range of the mean. "
     "Another link may suit the data",
 }
+_CANONICAL = {"binomial": Logit(), "poisson": Log()}
+_REMARK = (
+    "These are Wald tests. In small samples prefer the penalised likelihood's "
+    "confint(method='profile') and og.anova(fit, type='drop', test='lr')."
+)
 
 
 class FirthModel(GlmModel):
     """A bias-reduced fit. Its likelihood and information are the plain ones, at its estimate."""
 
     is_maximum_likelihood = False
+    instead_of_ratios = (
+        "Firth's estimate has profile intervals and likelihood-ratio tests only where it maximises "
+        "a penalised likelihood: under link='logit', or for the Poisson link='log'. Otherwise use "
+        "confint(method='wald'), og.wald_test and og.anova(test='wald'), or method='ml'."
+    )
+
+    @property
+    def has_penalised_ratios(self) -> bool:
+        return self.link == _CANONICAL.get(self.family._kernel)
+
+    @property
+    def maximand(self) -> _core.Objective:
+        likelihood = self._likelihood()
+        started = likelihood.start(self.link._shape, 0)[0] or likelihood
+        return jeffreys_objective(started, self.X, self.problem.offset, self.link, self.threads)
+
+    @property
+    def maximand_value(self) -> float:
+        return self.maximand.evaluate(self.optimum.coef, self.optimum.shape, "none").loglik
 
     @cached_property
     def null_deviance(self) -> float:
@@ -44,6 +70,8 @@ class FirthModel(GlmModel):
         null = self.problem._replace(X=np.ones((len(self.X), 1)), max_iter=200)
         root = _solve(null, None)[1]
         if root.status != "converged":
+            message = "Firth's method did not converge for the null model, so its deviance is NaN."
+            warn(message, ConvergenceWarning)
             return math.nan
         row_loglik = null.likelihood().row_terms(root.point.coef, self.link._shape)[0]
         return float(self._row_deviances(null, row_loglik).sum())
@@ -86,7 +114,10 @@ def fit_firth(design: Design, problem: GlmProblem, start: Floats | None = None) 
         )
         findings = (Finding(ConvergenceWarning, message),)
         convergence = convergence._replace(status="not converged", findings=findings)
-    return FirthModel(design, problem, optimum, point.sums.information, convergence)
+    model = FirthModel(design, problem, optimum, point.sums.information, convergence)
+    if model.has_penalised_ratios:
+        model.notes = (_REMARK,)
+    return model
 
 
 def _solve(problem: GlmProblem, start: Floats | None) -> tuple[Solution, Root]:
@@ -118,7 +149,8 @@ def _starts(problem: GlmProblem, start: Floats | None) -> Iterator[tuple[Solutio
     if not columns:
         raise DataError("method='firth' needs a coefficient to estimate, but the model has none.")
     problem = problem._replace(max_iter=max(problem.max_iter, 100))
-    if start is None and rows >= _MANY_ROWS_A_COLUMN * columns:
+    constant = problem.outcome.mean in problem.family._mean_range
+    if start is None and rows >= _MANY_ROWS_A_COLUMN * columns and not constant:
         solution = problem.solve()
         if solution.maximum.status == "converged":
             yield solution, solution.maximum.coef
@@ -133,11 +165,13 @@ def _starts(problem: GlmProblem, start: Floats | None) -> Iterator[tuple[Solutio
 
 def _padded(problem: GlmProblem, leverage: float) -> GlmProblem:
     """The data that Firth's method would fit under a canonical link, were all leverages equal."""
-    outcome = problem.outcome
+    outcome, binomial = problem.outcome, problem.family._kernel == "binomial"
     weights = np.ones(len(outcome.y)) if outcome.weights is None else outcome.weights
     added = np.where(weights > 0, leverage, 0.0)
-    if problem.family._kernel == "binomial":
+    total, y = outcome.weights, outcome.y + added / 2
+    if binomial:
         total = weights + added
         y = (weights * outcome.y + added / 2) / np.where(total > 0, total, 1)
-        return problem._replace(outcome=outcome._replace(y=y, weights=total))
-    return problem._replace(outcome=outcome._replace(y=outcome.y + added / 2))
+    # The search starts from the mean, which without the padding may be at the end of its range.
+    mean = float(np.average(y, weights=total))
+    return problem._replace(outcome=outcome._replace(y=y, weights=total, mean=mean))

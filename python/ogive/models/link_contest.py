@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,14 +17,17 @@ from ogive.diagnostics.distances import weighted_distances
 from ogive.errors import IdentificationWarning
 from ogive.inference.bootstrap import generator
 from ogive.inference.cautions import cautions
+from ogive.inference.higher_maxima import is_clear
 from ogive.inference.likelihood_ratio import link_nesting, nested_test
 from ogive.inference.model import Model
 from ogive.inference.profile_roots import QUICK
 from ogive.inference.profile_shape import ShapeProfiler
+from ogive.inference.submodels import Submodel, loglik_gain
 from ogive.inference.wald import critical_value
 from ogive.links import Link, ParametricLink
 from ogive.links.parametric import shape_range
 from ogive.report.comparison import LinkComparison, LinkRow
+from ogive.solvers.convergence import Status
 
 ModelT = TypeVar("ModelT", bound=Model)
 FitT = TypeVar("FitT")
@@ -36,6 +39,14 @@ DEFAULT_LINKS = (
 #: With more rows than this one fit keeps every thread busy, and the links take turns.
 _MOST_ROWS_SIDE_BY_SIDE = 50_000
 _FAILURES = (ValueError, ArithmeticError, RuntimeError)
+
+
+class Fold(NamedTuple):
+    """The log-likelihoods, without constants, of the rows held out and of those fitted."""
+
+    held_out: float
+    fitted: float
+    status: Status
 
 
 def read_links(links: str | Link | Iterable[str | Link] | None) -> dict[str, Link]:
@@ -86,10 +97,8 @@ class LinkContest(ABC, Generic[ModelT]):
         """The fitted probabilities."""
 
     @abstractmethod
-    def held_out_loglik(
-        self, link: Link, train: Bools, test: Bools, threads: int
-    ) -> tuple[float, bool]:
-        """The log-likelihood of some rows under a fit to others, and whether that converged."""
+    def fold(self, link: Link, train: Bools, test: Bools, threads: int) -> Fold:
+        """A fit to some rows, scored on the others."""
 
     def loglik(self, model: ModelT) -> float:
         """The log-likelihood by which the links are ranked."""
@@ -111,17 +120,13 @@ class LinkContest(ABC, Generic[ModelT]):
             return self._assess(link, baseline, wanted, self.threads // workers)
 
         outcomes = dict(zip(order, _run_all(assess, order, workers), strict=True))
+        models = {link: model for link, (model, _) in outcomes.items() if model is not None}
         rows, fits = [], {}
         for (name, link), standard in zip(links.items(), standards, strict=True):
             model, row = outcomes[link]
             if model is not None:
                 fits[name] = wrap(model)
-                null = outcomes[standard][0] if standard else None
-                if null and (nesting := link_nesting(null.requested_link, link)):
-                    test = nested_test(null, model, nesting)
-                    row = row._replace(
-                        against=str(standard), statistic=test.statistic, p_value=test.p_value
-                    )
+                row = _tested(row, model, standard, models)
             rows.append(row._replace(link=name))
         # Overdispersion under a poor link may be only its lack of fit, so the best is the judge.
         fitted = [(row.aic, model) for model, row in outcomes.values() if model is not None]
@@ -142,7 +147,7 @@ class LinkContest(ABC, Generic[ModelT]):
             row = self._describe(model, baseline)
         except _FAILURES as error:
             return None, LinkRow("", "failed", note=str(error), flags=(str(error),))
-        return model, row if folds is None else self._cross_validate(row, link, folds, threads)
+        return model, row if folds is None else self._cross_validate(row, model, folds, threads)
 
     def _describe(self, model: ModelT, baseline: Floats) -> LinkRow:
         convergence, loglik, df = model.convergence, self.loglik(model), model.loglik_df
@@ -164,22 +169,61 @@ class LinkContest(ABC, Generic[ModelT]):
         gap = weighted_distances(self.probabilities(model), baseline, self.weights).d_inf
         return row._replace(max_gap=gap, note=" ".join(notes), flags=tuple(flags))
 
-    def _cross_validate(self, row: LinkRow, link: Link, folds: Ints, threads: int) -> LinkRow:
-        loss, remarks = math.nan, []
+    def _cross_validate(self, row: LinkRow, model: ModelT, folds: Ints, threads: int) -> LinkRow:
+        loss, remarks, link = math.nan, [], model.requested_link
         try:
             results = [
-                self.held_out_loglik(link, (folds >= 0) & (folds != k), folds == k, threads)
+                self.fold(link, (folds >= 0) & (folds != k), folds == k, threads)
                 for k in range(folds.max() + 1)
             ]
-            loss = -sum(loglik for loglik, _ in results) / float(self.weights.sum())
-            if (stuck := sum(not converged for _, converged in results)) and not self._separated:
-                remarks.append(f"no maximum was reached in {stuck} of the {len(results)} folds")
+            # Rows that alone prevent separation get a loss that depends on where the search stops.
+            failures = {"not converged": "no convergence"}
+            failures |= {} if self._separated else {"separation": "separation"}
+            for status, cause in failures.items():
+                if stuck := [str(k) for k, fold in enumerate(results, 1) if fold.status == status]:
+                    remarks.append(
+                        f"no maximum was reached in {len(stuck)} of the {len(results)} folds "
+                        f"({cause} in fold {', '.join(stuck[:8])}{', ...' * (len(stuck) > 8)}), "
+                        "so there is no CV loss"
+                    )
+            if not remarks:
+                loss = -sum(fold.held_out for fold in results) / float(self.weights.sum())
             if loss == math.inf:
                 remarks.append("a held-out response had probability zero")
+            gain = max(fold.held_out + fold.fitted for fold in results) - model.optimum.loglik
+            if is_clear(gain, model) and not self._separated:
+                remarks.append(_outdone("a fold's estimate", gain))
         except _FAILURES as error:
             remarks.append(str(error))
         note = " ".join([row.note, *(f"Cross-validation: {remark}." for remark in remarks)])
         return row._replace(cv_log_loss=loss, note=note.strip(), flags=(*row.flags, *remarks))
+
+
+def _outdone(rival: str, gain: float) -> str:
+    return f"not the highest maximum, since {rival} has a log-likelihood {gain:.3g} higher"
+
+
+def _tested(
+    row: LinkRow, model: Model, standard: Link | None, models: Mapping[Link, Model]
+) -> LinkRow:
+    """With the test against the standard link, if both are at their highest maxima."""
+    link, remarks = model.requested_link, []
+    for other, rival in models.items():
+        nesting = link_nesting(other, link)
+        contained = nesting is not None and (other == standard or not nesting.shifted)
+        if contained and is_clear(gain := loglik_gain(model, rival), model):
+            remarks.append(_outdone(f"the {other} link, which it contains,", gain))
+    if standard and standard in models and (nesting := link_nesting(standard, link)):
+        null = models[standard]
+        if not null.convergence.converged:
+            remarks.append(f"no test, since the {standard} link did not converge")
+        if not remarks:
+            test = nested_test(Submodel(null, str(standard)), Submodel(model, str(link)), nesting)
+            row = row._replace(
+                against=str(standard), statistic=test.statistic, p_value=test.p_value
+            )
+    note = " ".join([row.note, *(f"{remark[0].upper()}{remark[1:]}." for remark in remarks)])
+    return row._replace(note=note.strip(), flags=(*row.flags, *remarks))
 
 
 def _standard(link: Link) -> Link | None:

@@ -45,7 +45,7 @@ def without_rows(model: Model, rows: Any) -> Model:
         raise DataError("rows covers every row that was fitted, so none is left.")
     model.verify()
     if isinstance(model, GlmModel):
-        return _refit_glm(model, _subset(model.design, np.flatnonzero(remaining)))
+        return _refit_glm(model, subset(model.design, np.flatnonzero(remaining)))
     if isinstance(model, OrdinalModel | MultinomialModel):
         return _refit_categories(model, remaining)
     if isinstance(model, ConditionalModel):
@@ -54,7 +54,7 @@ def without_rows(model: Model, rows: Any) -> Model:
 
 
 def _refit_categories(model: OrdinalModel | MultinomialModel, remaining: Bools) -> Model:
-    design = _subset(model.design, np.flatnonzero(remaining))
+    design = subset(model.design, np.flatnonzero(remaining))
     whole = model.changed_categories(remaining.astype(np.float64), None)
     categories = whole._replace(y=whole.y[remaining], weights=design.extras.get("weights"))
     if isinstance(model, OrdinalModel):
@@ -66,7 +66,7 @@ def _refit_categories(model: OrdinalModel | MultinomialModel, remaining: Bools) 
 
 
 def _refit_conditional(model: ConditionalModel, rows: Ints) -> Model:
-    design, strata = _subset(model.design, rows), Factor(*model.groups)[rows].without_unused()
+    design, strata = subset(model.design, rows), Factor(*model.groups)[rows].without_unused()
     groups, weights = Groups(strata.codes, strata.levels), design.extras.get("weights")
     return ConditionalModel(design, groups, model.y[rows], weights, model.threads, model.max_iter)
 
@@ -129,7 +129,8 @@ def _from_mask(design: Design, mask: Bools, index: Any) -> Bools:
     )
 
 
-def _subset(design: Design, rows: Ints) -> Design:
+def subset(design: Design, rows: Ints) -> Design:
+    """The design on some of its rows."""
     X, response, variables = design.X, design.response, design._variables
     by_column = isinstance(X, np.ndarray) and X.flags.f_contiguous
     parts: dict[str, Any] = {
@@ -142,6 +143,6 @@ def _subset(design: Design, rows: Ints) -> Design:
         "kept": rows if design.kept is None else design.kept[rows],
         "_variables": variables and {name: column[rows] for name, column in variables.items()},
         "specials": {name: g._replace(codes=g.codes[rows]) for name, g in design.specials.items()},
-        "sides": {name: _subset(side, rows) for name, side in design.sides.items()},
+        "sides": {name: subset(side, rows) for name, side in design.sides.items()},
     }
     return _Subset(**parts, n_missing=design.n_dropped)

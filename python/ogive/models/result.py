@@ -18,6 +18,7 @@ from ogive.inference import choices, wald
 from ogive.inference.cautions import warn_if_robust
 from ogive.inference.coefficient_tests import tests_of_zero
 from ogive.inference.covariance import Covariance
+from ogive.inference.higher_maxima import higher_by, warn_of_higher
 from ogive.inference.model import Model
 from ogive.links import Link, ParametricLink
 from ogive.models.labels import labelled, labels
@@ -179,7 +180,8 @@ class Result(Generic[ModelT]):
             By default "profile", as in R; but "wald" for a fit that is not by maximum likelihood,
             that read its data a batch at a time, or that `with_vcov` has given another covariance.
             A coefficient's profile re-maximises over an estimated shape. "percentile" is for a fit
-            under ``with_vcov("bootstrap")``.
+            under ``with_vcov("bootstrap")``. Under Firth's method with a canonical link, "profile"
+            is that of the penalised likelihood.
         parameters : str or list of str, optional
             The rows wanted; by default all.
 
@@ -291,6 +293,8 @@ class Result(Generic[ModelT]):
 
         refit = cast("ModelT", without_rows(self._model, rows))
         refit.convergence._announce()
+        if (gain := higher_by(self._model, refit)) > 0:
+            warn_of_higher("The estimate without those rows", gain)
         return type(self)(refit, choices.choose_again(self, refit))
 
     def _per_row(self, values: Floats) -> pd.Series[float]:

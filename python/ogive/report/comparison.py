@@ -96,7 +96,8 @@ class LinkComparison(Generic[FitT]):
 
     def _parts(self) -> tuple[str, layout.Grid, list[str]]:
         def fixed(value: float, decimals: int) -> str:
-            return "" if math.isnan(value) else f"{value:.{decimals}f}"
+            form = f".{decimals}f" if abs(value) < 1e12 else ".3g"
+            return "" if math.isnan(value) else format(value, form)
 
         lines: list[list[str]] = []
         for row in self._rows:

@@ -11,6 +11,8 @@ import numpy as np
 
 from ogive._arguments import confidence_level, positive_integer
 from ogive._progress import Progress
+from ogive.errors import ConvergenceWarning, warn
+from ogive.inference.higher_maxima import CLEARLY_NEGATIVE, warn_of_higher
 from ogive.inference.model import Model
 from ogive.inference.profile_shape import ShapeInterval, ShapeProfiler
 from ogive.inference.wald import critical_value
@@ -79,7 +81,7 @@ class Profile:
             self._intervals = profiler.intervals(critical_value(level, math.inf))
             span = _MARGIN * math.sqrt(self.critical_value)
             self._axes = [profiler.axis(index, span, points) for index in free]
-            self._logliks = profiler.grid(self._axes)
+            self._logliks, self._settled = profiler.grid(self._axes)
         self.names = tuple(interval.name for interval in self._intervals)
         self._notes = [note for interval in self._intervals for note in interval.notes]
         self._notes += profiler.messages()
@@ -105,8 +107,9 @@ class Profile:
         return any(end.open for j in shapes.free for end in self._profiler.ends(j, root))
 
     def to_frame(self) -> pd.DataFrame:
-        """The grid: a column for each parameter, loglik, statistic, and whether it is inside.
+        """The grid: a column for each parameter, loglik, statistic, inside and converged.
 
+        Where the maximisation did not converge, loglik is only a lower bound.
         For contours, ``to_frame().pivot(index=..., columns=..., values="loglik")`` is complete.
         """
         import pandas as pd
@@ -122,6 +125,7 @@ class Profile:
         frame["loglik"] = self.loglik - drops
         frame["statistic"] = 2 * drops / profiler.dispersion
         frame["inside"] = frame["statistic"] <= self.critical_value
+        frame["converged"] = self._settled.ravel()
         return frame.sort_values(list(self.names), ignore_index=True)
 
     def statistic(self, **shape: float) -> float:
@@ -131,8 +135,15 @@ class Profile:
         profiler = self._profiler
         parameters = [profiler.link._parameters[index] for index in profiler.shapes.free]
         values = [p.to_core(_checked(p, shape[p.name], p.name)) for p in parameters]
-        found = profiler.held(values, profiler.peak, profiler.rough)
-        return profiler.statistic(found.loglik) if profiler.accepts(found) else math.inf
+        found = profiler.checked(values, profiler.held(values, profiler.peak, profiler.rough))
+        where = ", ".join(f"{name} = {value:g}" for name, value in shape.items())
+        statistic = profiler.statistic(found.loglik)
+        if statistic < CLEARLY_NEGATIVE:
+            warn_of_higher(f"The profile at {where}", found.loglik - profiler.top)
+        elif not found.settled:
+            message = f"The profile did not converge at {where}, so its statistic may be too high."
+            warn(message, ConvergenceWarning)
+        return statistic
 
     def contains(self, **shape: float) -> bool:
         """Whether a shape, such as ``alpha=0, delta=0``, lies in the confidence region."""

@@ -103,7 +103,7 @@ class LinkClassifier(Classifier):
                 model = _padded(model)
         model.convergence._announce()
         if self.classes_.tolist() != [0, 1]:
-            model.notes = (f"y is 1 for the class {quote(str(self.classes_[1]))}.",)
+            model.notes += (f"y is 1 for the class {quote(str(self.classes_[1]))}.",)
         coef = self._keep(model, GlmResult(model))
         self.intercept_ = coef[:1] if self.fit_intercept else np.zeros(1)
         self.coef_ = coef[None, int(self.fit_intercept) :]
