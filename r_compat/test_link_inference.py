@@ -79,7 +79,9 @@ def test_pregibon_surface(r):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The profile of male did not converge")
 def test_coefficient_interval_remaximises_the_shape(r):
+    """At the lower end. The upper is at nu = 0.2, among many modes."""
     data = shared_csv("weco")
     fit = og.glm(WECO, data, link="gosset")
     deviance = r(
