@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ogive import _core, families
 from ogive._types import Floats
-from ogive.errors import DataError
+from ogive.errors import DataError, warn
 from ogive.families.base import summarize
 from ogive.formula import design_from_arrays
 from ogive.formula.sparse import SparseDesign
@@ -19,6 +21,7 @@ from ogive.inference.cautions import cautions_of, warn_if_robust
 from ogive.inference.row_vectors import Band, RowVectors
 from ogive.inference.sandwich import Recipe, meat_of
 from ogive.inference.significance import HypothesisTest, chi_squared_tail
+from ogive.inference.wald_test import warn_if_unconverged
 from ogive.models.glm_model import GlmModel, fit_problem
 from ogive.models.glm_problem import GlmProblem
 from ogive.models.ordinal import OrdinalResult
@@ -27,6 +30,9 @@ from ogive.report import layout
 
 if TYPE_CHECKING:
     import pandas as pd
+
+#: Brant's covariance is kept while it gives every contrast this share of a valid one's variance.
+_LEAST_SHARE = 0.8
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,6 +77,7 @@ def brant_test(fit: OrdinalResult) -> BrantTest:
             "Brant's test needs three or more categories, a covariate, and no nominal= or scale=. "
             "For a model with those, compare it with a larger one by lr_test."
         )
+    warn_if_unconverged(model)
     X = np.hstack([np.ones((len(model.design.X), 1)), model.own_rows()[0][0][:, columns]])
     # Centring changes only the intercepts, which the test ignores.
     dense = X.dense if isinstance(X, SparseDesign) else X
@@ -83,16 +90,13 @@ def brant_test(fit: OrdinalResult) -> BrantTest:
         covariance = _sandwich(model, X, parts, recipe)
     else:
         warn_if_robust([fit], "Brant's test", "It uses 'HC0' and 'HC1', with any clusters.")
-        cuts = range(len(parts))
-        covariance = np.block(
-            [[_cross_covariance(model, X, parts, a, b) for b in cuts] for a in cuts]
-        )
+        covariance, reordered = _model_covariance(model, X, parts)
     coef = np.concatenate([part.indexes[0].coef[:, 0] for part in parts])
 
     def test(positions: list[int]) -> tuple[float, int, float]:
-        contrast = np.kron(np.diff(np.eye(len(parts)), axis=0), np.eye(X.shape[1])[positions])
+        contrast = _differences(len(parts), X.shape[1], positions)
         gaps, spread = contrast @ coef, contrast @ covariance @ contrast.T
-        if robust and not _is_definite(spread):
+        if not _is_definite(spread):
             return math.nan, len(gaps), math.nan
         statistic = float(gaps @ np.linalg.solve(spread, gaps))
         return statistic, len(gaps), chi_squared_tail(statistic, len(gaps))
@@ -106,10 +110,45 @@ def brant_test(fit: OrdinalResult) -> BrantTest:
     whole, notes = test(list(range(1, X.shape[1]))), []
     if robust:
         notes.append(f"Covariance: {fit._covariance.label}.")
+    elif reordered:
+        notes.append(
+            "The binary models' curves cross, where Brant's covariance fails, so it takes their "
+            "probabilities in order of size. The p-values tend to be too large."
+        )
     if math.isnan(whole[0]):
         notes.append("A test is NaN where the rows or clusters are too few for its df.")
     note = " ".join([*notes, *cautions_of(fit)])
     return BrantTest("Brant test", null, *whole, note=textwrap.fill(note, 100), _terms=each)
+
+
+def _differences(cuts: int, width: int, positions: Sequence[int]) -> Floats:
+    """The contrasts of these columns' coefficients between successive thresholds."""
+    return np.asarray(np.kron(np.diff(np.eye(cuts), axis=0), np.eye(width)[list(positions)]))
+
+
+def _model_covariance(model: OrdinalModel, X: Floats, parts: list[GlmModel]) -> tuple[Floats, bool]:
+    """Brant's, unless crossing curves spoil it; and whether they did.
+
+    His formula takes the curves to be in the order of the thresholds. In a row where they are not
+    it is no covariance, and takes variance away from the differences. Put in order of size, the
+    probabilities are those of nested events in every row, and the sum is positive semidefinite.
+    """
+    cuts = range(len(parts))
+    contrast = _differences(len(parts), X.shape[1], range(1, X.shape[1]))
+
+    def joint(by_size: bool) -> Floats:
+        upper = {
+            (a, b): _cross_covariance(model, X, parts[a], parts[b], by_size)
+            for a, b in combinations_with_replacement(cuts, 2)
+        }
+        return np.block([[upper[a, b] if a <= b else upper[b, a].T for b in cuts] for a in cuts])
+
+    brants = joint(False)
+    if all((low.eta <= high.eta).all() for low, high in pairwise(parts)):
+        return brants, False
+    valid = joint(True)
+    spoilt = not _is_definite(contrast @ (brants - _LEAST_SHARE * valid) @ contrast.T)
+    return valid if spoilt else brants, spoilt
 
 
 def _sandwich(model: OrdinalModel, X: Floats, parts: list[GlmModel], recipe: Recipe) -> Floats:
@@ -132,28 +171,31 @@ def _is_definite(covariance: Floats) -> bool:
 def _binary_fit(model: OrdinalModel, X: Floats, cut: int) -> GlmModel:
     outcome = summarize((model.categories.y <= cut).astype(float), model.categories.weights)[0]
     offset = None if model.problem.offset is None else -model.problem.offset
-    problem = GlmProblem(X, outcome, offset, families.get("binomial"), model.link, model.threads)
+    settings = model.link, model.threads, max(model.problem.max_iter, 100)
+    problem = GlmProblem(X, outcome, offset, families.get("binomial"), *settings)
     part = fit_problem(design_from_arrays(X), problem)
+    subject = f"the binary model at the threshold {'|'.join(model.outcomes[cut : cut + 2])}"
     if not part.convergence.converged:
-        low, high = model.outcomes[cut : cut + 2]
         raise DataError(
-            f"Brant's test is not available: the binary model at the threshold {low}|{high} has no "
-            f"maximum ({part.convergence.status}). Merge sparse categories, or compare with a "
-            "model that has nominal= by lr_test."
+            f"Brant's test is not available: {subject} has no maximum "
+            f"({part.convergence.status}). Merge sparse categories, or compare with a model that "
+            "has nominal= by lr_test."
         )
+    for category, message in part.convergence.findings:
+        warn(f"Brant's test may be unreliable, because of {subject}. {message}", category)
     return part
 
 
 def _cross_covariance(
-    model: OrdinalModel, X: Floats, parts: list[GlmModel], a: int, b: int
+    model: OrdinalModel, X: Floats, low: GlmModel, high: GlmModel, by_size: bool
 ) -> Floats:
     """For nested events, the covariance of the indicators is F(lower) (1 - F(upper))."""
-    if a > b:
-        return _cross_covariance(model, X, parts, b, a).T
     # A score is (y - F) f / (F S), so two of them have the covariance (f / S) (f / F).
-    weights = (
-        model.prior_weights * parts[a].means.column("sf_rate") * parts[b].means.column("cdf_rate")
-    )
+    rates = low.means.column("sf_rate") * high.means.column("cdf_rate")
+    if by_size:
+        swapped = high.means.column("sf_rate") * low.means.column("cdf_rate")
+        rates = np.where(low.eta > high.eta, swapped, rates)
+    weights = model.prior_weights * rates
     meat = _core.weighted_products(X, None, weights, None, model.threads).information
-    left, right = (parts[k].covariance.of(parts[k].parameters.jacobian) for k in (a, b))
+    left, right = (part.covariance.of(part.parameters.jacobian) for part in (low, high))
     return np.asarray(left @ meat @ right)
