@@ -37,7 +37,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class IdentificationWarning(UserWarning):
-    """The data barely determine the shape of the link: very different shapes fit as well."""
+    """The data do not determine some parameters, or barely: very different values fit as well."""
 
 
 class SeparationWarning(UserWarning):

@@ -207,7 +207,8 @@ def _batches(clusters: Clusters, width: int) -> Iterator[Ints]:
 def _repaired(model: Model, covariance: Covariance) -> Covariance:
     """Without the negative eigenvalues, which depend on the units: those that the user sees."""
     width = len(covariance.root)
-    jacobian = model.parameters.jacobian[model.parameters.active][:width, :width]
+    jacobian = model.parameters.jacobian
+    jacobian = jacobian[jacobian.any(axis=1)][:width, :width]
     values, vectors = np.linalg.eigh(covariance.of(jacobian))
     root = np.linalg.solve(jacobian, vectors * np.sqrt(np.maximum(values, 0)))
     label = f"{covariance.label}, negative eigenvalues set to zero"

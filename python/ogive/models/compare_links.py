@@ -13,6 +13,7 @@ from ogive._habits import explains_calls
 from ogive._machine import resolve_threads
 from ogive._progress import Progress
 from ogive._types import Bools, Floats
+from ogive.errors import DataWarning, IdentificationWarning, SeparationWarning
 from ogive.families.base import summarize
 from ogive.formula import Design
 from ogive.links import Link, Logit
@@ -25,7 +26,9 @@ from ogive.models.ordinal import OrdinalResult, fit_ordinal, read_distribution, 
 from ogive.models.ordinal_model import OrdinalModel
 from ogive.models.parameters import design_coefficients, optimum_of
 from ogive.models.refit import subset
-from ogive.report.comparison import LinkComparison
+from ogive.report.comparison import LinkComparison, LinkRow
+
+_OF_THE_DESIGN = SeparationWarning, IdentificationWarning, DataWarning
 
 
 @explains_calls
@@ -128,8 +131,10 @@ def _run(
     wrap: Callable[[Any], Any],
 ) -> LinkComparison[Any]:
     folds = assign_folds(y, contest.weights > 0, cv, seed)
-    if contest.logit.convergence.status == "separation":
-        contest.logit.convergence._announce()
+    verdict = contest.logit.convergence
+    # These are faults of the design, whatever the link, so they are announced once.
+    if any(found.category in _OF_THE_DESIGN for found in verdict.findings):
+        verdict._announce()
     return contest.run(links, folds, wrap)
 
 
@@ -141,6 +146,13 @@ class _OrdinalContest(LinkContest[OrdinalModel]):
     def fit(self, link: Link, threads: int) -> OrdinalModel:
         problem = self.logit.problem._replace(link=link, threads=threads)
         return OrdinalModel(self.logit.design, problem, self.logit.scale_columns)
+
+    def _describe(self, model: OrdinalModel, baseline: Floats) -> LinkRow:
+        row = super()._describe(model, baseline)
+        flags = ("the model is not identified",) if model.unidentified else row.flags
+        if any(found.category is DataWarning for found in model.convergence.findings):
+            flags += ("the thresholds cross, so the log-likelihood is too high",)
+        return row._replace(flags=flags)
 
     def probabilities(self, model: OrdinalModel) -> Floats:
         return model.probabilities

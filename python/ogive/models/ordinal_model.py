@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import ClassVar, Literal
 
@@ -9,12 +10,14 @@ import numpy as np
 
 from ogive import _core
 from ogive._lazy import cached_property
-from ogive._types import Floats
+from ogive._types import Bools, Floats
 from ogive.formula import Design
 from ogive.formula.constant import intercept_only
 from ogive.inference.model import Index, Parameters, Reply
 from ogive.inference.row_vectors import Band, RowVectors
 from ogive.links import ParametricLink
+from ogive.links.parametric import shape_range
+from ogive.models import ordinal_checks as checks
 from ogive.models.categorical import CategoricalModel
 from ogive.models.margins import category_margins
 from ogive.models.ordinal_problem import OrdinalProblem
@@ -34,11 +37,20 @@ class OrdinalModel(CategoricalModel):
     """
 
     default_information: ClassVar[Literal["expected", "observed"]] = "observed"
+    #: The positions of the coefficients that the data do not determine.
+    unidentified: Sequence[int] = ()
+    #: Of the thresholds alone, for the tests under an estimated shape; NaN if it is not known.
+    null_deviance = math.nan
 
     def __init__(
         self, design: Design, problem: OrdinalProblem, scale_columns: Sequence[int] = ()
     ) -> None:
+        self._fit(design, problem, scale_columns)
+        self._check()
+
+    def _fit(self, design: Design, problem: OrdinalProblem, scale_columns: Sequence[int]) -> None:
         solution, self.convergence = problem.diagnose(problem.solve(), design)
+        self._inflation = solution.maximum.inflation if design.sides else 1.0
         self.design, self.problem, self.scale_columns = design, problem, list(scale_columns)
         self.categories, self.outcomes = problem.categories, problem.categories.levels
         self.threads, self.nobs = problem.threads, problem.categories.nobs
@@ -61,6 +73,56 @@ class OrdinalModel(CategoricalModel):
         below = np.c_[-np.ones(cuts), np.eye(cuts)]
         ends = [np.r_[below[j : j + 1], -below[max(j - 1, 0) : j]] for j in range(cuts + 1)]
         return category_margins(self, ends)
+
+    def _check(self) -> None:
+        """Add what needs the rows once more, beyond the search. A plain fit needs nothing."""
+        sides = self.design.sides
+        self._find_null_deviance()
+        if not sides or not math.isfinite(self.loglik):
+            return
+        if checks.may_be_unidentified(self.convergence, self._inflation):
+            names, _, n_coef, _, jacobian = self.parameters
+            moves = jacobian[:n_coef, : len(self.optimum.coef)]
+            if found := checks.unidentified_coefficients(self._gram_of_ends(), moves):
+                self.unidentified = found
+                del self.parameters
+                listed = [names[j] for j in found]
+                self.convergence = checks.as_unidentified(self.convergence, listed)
+        if "nominal" in sides and self.convergence.status != "separation":
+            cuts, where = self._crossings()
+            if cuts.any():
+                self.convergence = checks.as_crossed(self.convergence, self.outcomes, cuts, where)
+
+    def _find_null_deviance(self) -> None:
+        if shape_range(self.requested_link).free and self.design.offset is None:
+            totals = self._category_totals()
+            self.null_deviance = -2 * float(totals @ np.log(totals / totals.sum()))
+
+    def _category_totals(self) -> Floats:
+        return self.categories.totals
+
+    def _gram_of_ends(self) -> Floats:
+        """That of the derivatives of each finite end of a row's interval, in the coefficients."""
+        y, size = self.categories.y, len(self.optimum.coef)
+        ends = self._own_ends()
+        # Each row's own scale would weigh it, but does not change the rank.
+        used = (self.prior_weights > 0) / ends[2][:, 0]
+        upper = self._through_ends(ends, used * (y < self.problem.cuts), 0 * used)
+        lower = self._through_ends(ends, 0 * used, used * (y > 0))
+        first, second = (end.leading(size).gram(None, self.threads) for end in (upper, lower))
+        return first + second
+
+    def _crossed(self) -> tuple[Bools, Bools]:
+        return checks.crossed_rows(self.problem.nominal, self.indexes[1].coef, self.prior_weights)
+
+    def _crossings(self) -> tuple[Bools, str]:
+        """The thresholds that lie above the next in some row, and those rows in words."""
+        rows, cuts = self._crossed()
+        return cuts, self.design.describe_rows(rows) if cuts.any() else ""
+
+    @property
+    def deviance(self) -> float:
+        return -2 * self.loglik
 
     def unchecked_likelihood(self) -> _core.RowObjective:
         likelihood = self.problem.likelihood()
@@ -103,9 +165,11 @@ class OrdinalModel(CategoricalModel):
         active = np.r_[
             kept[: self._width].repeat(self.problem.cuts), kept[self._width :], zeta.any(axis=1)
         ]
-        return with_link_parameters(
+        parameters = with_link_parameters(
             self.optimum, names, np.vstack([tau, beta, zeta]), active, self.requested_link
         )
+        parameters.active[list(self.unidentified)] = False
+        return parameters
 
     @cached_property
     def indexes(self) -> tuple[Index, ...]:
@@ -197,14 +261,24 @@ class OrdinalModel(CategoricalModel):
             total += root.T @ root
         return total
 
-    def scores(self) -> RowVectors:
-        problem, cuts, y = self.problem, self.problem.cuts, self.categories.y.astype(np.intp)
+    def _own_ends(self) -> tuple[Floats, Floats, Floats]:
+        """The upper and the lower end of each row's own interval, and the factor of `_ends`."""
+        cuts, y = self.problem.cuts, self.categories.y.astype(np.intp)
         (ends, shrink), rows = self._ends(self.predictors(self.own_rows())), np.arange(len(y))
-        upper, lower = ends[rows, np.minimum(y, cuts - 1)], ends[rows, np.maximum(y - 1, 0)]
-        weights = self.prior_weights
-        up, down = (
-            np.where(weights > 0, self._interval(upper, lower, self.categories.y)[1:], 0) * weights
-        )
+        return ends[rows, np.minimum(y, cuts - 1)], ends[rows, np.maximum(y - 1, 0)], shrink
+
+    def scores(self) -> RowVectors:
+        ends, weights = self._own_ends(), self.prior_weights
+        rates = self._interval(ends[0], ends[1], self.categories.y)[1:]
+        up, down = np.where(weights > 0, rates, 0) * weights
+        return self._through_ends(ends, up, down)
+
+    def _through_ends(
+        self, ends: tuple[Floats, Floats, Floats], up: Floats, down: Floats
+    ) -> RowVectors:
+        """`up` times the derivatives of each upper end, less `down` times those of the lower."""
+        problem, cuts, y = self.problem, self.problem.cuts, self.categories.y.astype(np.intp)
+        (upper, lower, shrink), rows = ends, np.arange(len(y))
         by_cut = np.zeros((len(y), cuts + 2))
         by_cut[rows, y + 1], by_cut[rows, y] = up * shrink[:, 0], -down * shrink[:, 0]
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Sequence
-from typing import Any, Literal
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 
 from ogive import _core
 from ogive._lazy import cached_property
-from ogive._types import Floats
+from ogive._types import Bools, Floats
 from ogive.families.base import required_response
 from ogive.formula import Design
 from ogive.formula.sparse import SparseDesign
@@ -22,6 +22,7 @@ from ogive.models.ordinal_model import OrdinalModel
 from ogive.models.ordinal_problem import OrdinalProblem
 from ogive.partitioned.data import Data
 from ogive.partitioned.forms import Constraints, Form
+from ogive.partitioned.keeping import Lowest
 from ogive.partitioned.model import OnPartitions
 from ogive.partitioned.solving import Search, maximize
 from ogive.solvers.convergence import Convergence
@@ -29,6 +30,8 @@ from ogive.solvers.driver import Solution
 from ogive.solvers.separation import Separation, find_separation
 from ogive.sources.absent import refuse, unread
 from ogive.sources.batches import Batch
+
+T = TypeVar("T")
 
 
 class OrdinalForm(Form):
@@ -116,6 +119,19 @@ def _information(kind: Literal["expected", "observed"], model: Model, batch: Bat
     return model.information(kind)
 
 
+def _of_batch(method: Callable[[OrdinalModel], T], model: Model, batch: Batch) -> T:
+    return method(cast("OrdinalModel", model))
+
+
+def _crossed(model: Model, batch: Batch) -> tuple[Bools, int, Lowest]:
+    """The thresholds that cross in a batch, the rows in which they do, and the first of those."""
+    rows, cuts = cast("OrdinalModel", model)._crossed()
+    positions = np.flatnonzero(rows) if model.design.kept is None else model.design.kept[rows]
+    order = np.full(len(batch), np.inf)
+    order[positions] = batch.places[positions]
+    return cuts, len(positions), Lowest.of(batch, order, 3)
+
+
 class _UnreadProblem(OrdinalProblem):
     likelihood = refuse
 
@@ -127,12 +143,28 @@ class PartitionedOrdinal(OnPartitions, OrdinalModel):
 
     def __init__(self, form: OrdinalForm, data: Data) -> None:
         search, rows = maximize(form, data), data.counts.complete
-        local = OrdinalModel(search.design, _solved(search), form.scale_columns)
+        local = object.__new__(OrdinalModel)
+        local._fit(search.design, _solved(search), form.scale_columns)
         self.adopt(form, data, local)
         self.categories = form.categories
         arrays = ("X", "nominal", "scale", "offset")
         absent = {name: unread(getattr(local.problem, name), rows) for name in arrays}
         self.problem = _UnreadProblem(*local.problem._replace(categories=self.categories, **absent))
+        self._check()
+
+    def _category_totals(self) -> Floats:
+        return self.total(functools.partial(_of_batch, OrdinalModel._category_totals))
+
+    def _gram_of_ends(self) -> Floats:
+        return self.total(functools.partial(_of_batch, OrdinalModel._gram_of_ends))
+
+    def _crossings(self) -> tuple[Bools, str]:
+        cuts, count, lowest = self.total(_crossed)
+        if not count:
+            return cuts, ""
+        examples = lowest.rows()[0]
+        first = examples.describe(np.arange(len(examples)))
+        return cuts, f"{count:,} rows, starting with {first}" if count > 1 else first
 
     @cached_property
     def objective(self) -> _core.Objective:

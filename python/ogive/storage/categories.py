@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ogive.formula import Design, Groups
 from ogive.links import Logit
+from ogive.links.parametric import shape_range
 from ogive.models.categorical import CategoricalModel
 from ogive.models.categories import MOST_CATEGORIES, Categories
 from ogive.models.clogit import ClogitResult
@@ -58,6 +61,8 @@ def write_ordinal(fit: OrdinalResult, rows: bool) -> Record:
         "scale_columns": model.scale_columns,
         "information": model.information("observed"),
         "rows": {"max_iter": model.problem.max_iter} if rows else None,
+        **({} if math.isnan(model.null_deviance) else {"null_deviance": model.null_deviance}),
+        **({"unidentified": model.unidentified} if model.unidentified else {}),
     }
 
 
@@ -81,8 +86,14 @@ def read_ordinal(field: Field, context: Context) -> OrdinalResult:
     kept = [*range(first), *(j - width + first for j in optimum.kept if j >= width)]
     model.optimum = optimum._replace(basis=np.eye(count)[:, kept], kept=kept)
     settings = model.requested_link, model.threads, _max_iter(field) if context.rows else 1
+    if "unidentified" in field.value:
+        n_coef = len(field["parameters"]["names"].each()) - len(shape_range(settings[0]).free)
+        model.unidentified = field["unidentified"].positions(n_coef)
+    if "null_deviance" in field.value:
+        model.null_deviance = field["null_deviance"].number(0)
     if context.rows:
         model.problem = ordinal_problem(design, model.categories, columns, *settings)
+        model._find_null_deviance()
     else:
         X = absent()
         model.problem = OrdinalProblem(X, X, X, model.categories, design.offset, *settings)
