@@ -178,6 +178,15 @@ class Design:
         """The user's index on the kept rows, or their positions in the input."""
         return self._frame.labels(self.kept)
 
+    def constant_column(self) -> int | None:
+        """The position of the intercept, or in a matrix of the first column that acts as one."""
+        if not self.spec.has_intercept:
+            return None
+        if self.spec.formula is not None:
+            return 0
+        columns = enumerate(map(np.asarray, columns_of(self.X)))
+        return next((j for j, x in columns if x[0] != 0 and (x == x[0]).all()), None)
+
     def describe_rows(self, rows: Any) -> str:
         """Rows of X, marked by a boolean array, in words and under the user's labels."""
         return self._frame.describe(rows, self.kept)

@@ -14,7 +14,9 @@ from ogive._types import Floats
 from ogive.errors import ConvergenceWarning, DataError, warn
 from ogive.formula.layout import Term
 from ogive.formula.messages import describe_values, quote
+from ogive.inference.covariance import Covariance
 from ogive.inference.model import Fit, Model
+from ogive.inference.scale_free import has_free_scale, scale_free, scaled_coordinates
 from ogive.inference.significance import HypothesisTest, chi_squared_tail, f_tail, model_of
 from ogive.inference.wald_test_text import parse_hypotheses
 
@@ -32,6 +34,8 @@ class Restrictions(NamedTuple):
     estimates: Floats
     #: Their derivatives in the working coordinates, a row each.
     jacobian: Floats
+    #: False if the hypothesis changes when all coefficients and thresholds are multiplied alike.
+    homogeneous: bool = True
 
 
 @explains_calls
@@ -57,7 +61,9 @@ def wald_test(
     Returns
     -------
     HypothesisTest
-        With `statistic`, `df` and `p_value`, and `df_resid` for F.
+        With `statistic`, `df` and `p_value`, and `df_resid` for F. Under an estimated shape of the
+        link, its `name` says whether the test is the scale-free one, as in the summary. It is
+        unless the hypothesis depends on the scale, as "x = 1" does, or involves the shape.
     """
     model = model_of(fit, "wald_test")
     test = default_form(model) if test is None else one_of(test, ("chisq", "F"), "test")
@@ -75,8 +81,16 @@ def wald_test(
     warn_if_unconverged(model)
     parameters = model.parameters
     estimates = rows[:, :-1] @ np.where(parameters.active, parameters.values, 0) + rows[:, -1]
-    restrictions = Restrictions(estimates, rows[:, :-1] @ parameters.jacobian)
+    jacobian = rows[:, :-1] @ parameters.jacobian
+    restrictions = Restrictions(estimates, jacobian, _is_homogeneous(model, jacobian, rows[:, -1]))
     return restrictions_test(fit, restrictions, test, "; ".join(words))
+
+
+def _is_homogeneous(model: Model, jacobian: Floats, constants: Floats) -> bool:
+    """No equation may involve the shape, or set what the scale multiplies against anything else."""
+    scaled = scaled_coordinates(model)
+    mixed = jacobian[:, scaled].any(axis=1) & (jacobian[:, ~scaled].any(axis=1) | (constants != 0))
+    return not (mixed.any() or jacobian[:, len(model.optimum.coef) :].any())
 
 
 def default_form(model: Model) -> str:
@@ -104,22 +118,40 @@ def restrictions_test(fit: Fit, restrictions: Restrictions, form: str, null: str
     model, label = fit._model, fit._covariance.label
     statistic, df = wald_statistic(fit, restrictions), len(restrictions.estimates)
     note = "" if label == model.default_information else f"Covariance: {label}"
+    name = "Wald test"
+    if has_free_scale(fit) and restrictions.homogeneous:
+        name = "Scale-free Wald test"
+    elif has_free_scale(fit):
+        note = f"{note}\nThe hypothesis depends on the link's shape, or on its scale.".lstrip()
     if form == "chisq":
-        return HypothesisTest(
-            "Wald test", null, statistic, df, chi_squared_tail(statistic, df), note
-        )
+        return HypothesisTest(name, null, statistic, df, chi_squared_tail(statistic, df), note)
     p = f_tail(statistic / df, df, model.df_resid)
-    return HypothesisTest("Wald test", null, statistic / df, df, p, note, df_resid=model.df_resid)
+    return HypothesisTest(name, null, statistic / df, df, p, note, df_resid=model.df_resid)
 
 
-def wald_statistic(fit: Fit, restrictions: Restrictions) -> float:
-    """The squared length of the estimates, in the metric of their covariance."""
+def wald_statistic(fit: Fit, restrictions: Restrictions, less: Restrictions | None = None) -> float:
+    """That of the restrictions, or what they add to `less`, which are some of them."""
+
+    def under(own: Covariance, chosen: Covariance) -> float:
+        rest = 0.0 if less is None else _squared_length(less, own, chosen)
+        return _squared_length(restrictions, own, chosen) - rest
+
+    if (free := scale_free(fit) if restrictions.homogeneous else None) is None:
+        return under(fit._model.covariance, fit._covariance)
+    statistic = under(free.own, free.chosen)
+    if free.of_slopes(restrictions.jacobian).all():
+        statistic *= float(free.correction(np.array(under(free.own, free.own))))
+    return statistic
+
+
+def _squared_length(restrictions: Restrictions, model: Covariance, covariance: Covariance) -> float:
+    """That of the estimates, in the metric of `covariance`. `model` is the model's own."""
     from scipy.linalg import solve_triangular
 
-    (estimates, jacobian), covariance = restrictions, fit._covariance
+    estimates, jacobian = restrictions[:2]
     if not len(estimates):
         return 0.0
-    own, chosen = jacobian @ fit._model.covariance.root, jacobian @ covariance.root
+    own, chosen = jacobian @ model.root, jacobian @ covariance.root
     if not (np.isfinite(own).all() and np.isfinite(chosen).all() and own.any(axis=1).all()):
         return math.nan
     # Whitening by the model's own covariance removes the design's conditioning, so that whatever
@@ -210,7 +242,7 @@ def _in_words(row: Floats, names: Sequence[str]) -> str:
 
 
 def _check_testable(model: Model, words: Sequence[str], rows: Floats) -> None:
-    names, values, n_coef, active, _ = model.parameters
+    names, values, n_coef, active, jacobian = model.parameters
     for text, row in zip(words, rows, strict=True):
         if not row[:-1].any():
             raise ValueError(f"The hypothesis {quote(text)} does not depend on any coefficient.")
@@ -219,6 +251,8 @@ def _check_testable(model: Model, words: Sequence[str], rows: Floats) -> None:
             why = (
                 "is aliased with earlier columns, so it has no estimate. Leave it out"
                 if np.isnan(values[j])
+                else "is not identified, so it has no standard error. See the fit's warning"
+                if jacobian[j].any()
                 else "is normalised, so it has no standard error. Write its value instead"
                 if j < n_coef
                 else "is on a bound, so it has no standard error. Use og.lr_test"

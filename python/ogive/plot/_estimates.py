@@ -11,11 +11,12 @@ from ogive._arguments import confidence_level
 from ogive._habits import explains_calls
 from ogive.diagnostics.observed import outcome_among
 from ogive.inference.effects_covariates import Covariates, numeric
+from ogive.inference.scale_free import has_free_scale
 from ogive.plot import _canvas
 from ogive.plot._canvas import GUIDE, plain
 from ogive.plot._subject import Subject
 from ogive.report.table_effects import as_column
-from ogive.report.table_estimates import Names, choose, named, side_by_side
+from ogive.report.table_estimates import Names, Standalone, choose, named, side_by_side
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,7 +69,10 @@ def coefficients(
     ax.tick_params(axis="y", length=0)
     _canvas.legend(ax, above=4)
     what = "Ratio" if exponentiate else "Estimate"
-    return _canvas.finish(ax, f"{what} and {100 * level:g}% interval", "")
+    label = f"{what} and {100 * level:g}% interval"
+    if any(not isinstance(fit, Standalone) and has_free_scale(fit) for fit in fits):
+        label += "\nAn estimated link's intervals include its scale: they are not tests"
+    return _canvas.finish(ax, label, "")
 
 
 def _dodge(index: int, count: int) -> float:

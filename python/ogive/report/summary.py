@@ -14,11 +14,18 @@ from ogive.inference.cautions import cautions_of, few_clusters_note
 from ogive.inference.coefficient_tests import tests_of_zero
 from ogive.inference.glm_view import as_glm
 from ogive.inference.model import Fit
+from ogive.inference.scale_free import has_free_scale
 from ogive.report import layout
 from ogive.report.layout import Grid, escape_html
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SCALE_FREE = (
+    "The standard errors, and so Wald intervals, include the common scale that moves with the "
+    "link's shape. The tests leave it out, so a statistic is not the estimate over its error, and "
+    "such an interval can cover zero although the p-value is small."
+)
 
 
 class Summary:
@@ -33,6 +40,9 @@ class Summary:
         self._facts, self._headings = _facts(fit), model.sections()
         self._notes = (*model.convergence.messages, *fit._covariance.notes)
         self._remarks = (*model.notes, *cautions_of(fit), *few_clusters_note(fit._covariance.label))
+        if has_free_scale(fit):
+            self._facts.append(("Tests", "scale-free Wald"))
+            self._remarks = (_SCALE_FREE, *self._remarks)
 
     def to_frame(self) -> pd.DataFrame:
         """The estimate, se, statistic and p_value of each coefficient and link parameter."""

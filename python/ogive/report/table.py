@@ -12,6 +12,7 @@ from ogive._habits import explains_calls
 from ogive.inference.effects_engine import Sampled
 from ogive.inference.glm_view import as_glm
 from ogive.inference.ratios import ratio_name
+from ogive.inference.scale_free import has_free_scale
 from ogive.report import layout, table_formats
 from ogive.report.table_effects import Effects, as_column
 from ogive.report.table_estimates import (
@@ -160,6 +161,13 @@ def table(
     if sampled := [h for h, fit in zip(headings, fits, strict=True) if isinstance(fit, Sampled)]:
         spread = {"se": " and standard deviations", "interval": " and credible intervals"}
         legend.append(f"{', '.join(sampled)}: posterior means{spread.get(below or '', '')}.")
+    pairs = zip(headings, fits, strict=True)
+    free = [h for h, fit in pairs if not isinstance(fit, Standalone) and has_free_scale(fit)]
+    if free:
+        legend.append(
+            f"{', '.join(free)}: scale-free Wald tests; errors and intervals include the scale "
+            "that moves with the link's shape."
+        )
     faults = [
         f"{heading}: {_FAULTS[model.convergence.status]}."
         for heading, model in zip(headings, models, strict=True)

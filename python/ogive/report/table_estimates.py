@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
     p_value: float = np.nan
     lower: float = np.nan
     upper: float = np.nan
-    #: Why it has no standard error: "aliased", "fixed" or "on bound".
+    #: Why it has no standard error: "aliased", "unidentified", "fixed" or "on bound".
     remark: str = ""
 
 
@@ -81,7 +81,7 @@ def estimates(fit: Fit | Standalone, level: float) -> dict[Key, Estimate]:
     if isinstance(fit, Standalone):
         return fit._table_estimates(level)
     model = fit._model
-    names, values, n_coef, active, _ = model.parameters
+    names, values, n_coef, active, jacobian = model.parameters
     ends = choices.confidence_intervals(fit, level, "wald", range(len(names)))
     figures = np.column_stack([values, *tests_of_zero(fit), ends]).tolist()
     found = {}
@@ -90,7 +90,7 @@ def estimates(fit: Fit | Standalone, level: float) -> dict[Key, Estimate]:
         if np.isnan(values[j]):
             estimate = Estimate(np.nan, remark="aliased")
         elif j < n_coef and not active[j]:
-            estimate = Estimate(values[j], remark="fixed")
+            estimate = Estimate(values[j], remark="unidentified" if jacobian[j].any() else "fixed")
         elif j >= n_coef and not (active[j] and estimate.se):
             estimate = Estimate(values[j], remark="fixed" if active[j] else "on bound")
         found[Key(name if j < n_coef else name.removesuffix(" (link)"), j >= n_coef)] = estimate

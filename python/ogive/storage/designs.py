@@ -36,6 +36,16 @@ class LoadedDesign(Design):
     def n_dropped(self) -> int:
         return self.n_missing
 
+    def constant_column(self) -> int | None:
+        if has_rows(self) or self.spec.formula is not None:
+            return super().constant_column()
+        constants = {
+            name
+            for name, (values, *_) in (self.sketches or {}).items()
+            if len(values) == 1 and values[0] != 0 and self.spec.has_intercept
+        }
+        return next((j for j, name in enumerate(self.names) if name in constants), None)
+
 
 def has_rows(design: Design) -> bool:
     return not isinstance(design.X, Absent)
