@@ -1,7 +1,7 @@
 """The size and power of a coefficient's test under an estimated link, beside the likelihood ratio.
 
 The covariate tested has a correlation of 0.6 with a strong one. Its coefficient is zero for the
-size, and for the power such that the likelihood ratio rejects about two times in three.
+size, and for the power such that the likelihood ratio rejects at least half the time.
 """
 
 import warnings
