@@ -192,3 +192,15 @@ def test_a_plot_says_that_its_intervals_are_not_tests():
     for link, warned in (("pregibon", True), ("logit", False)):
         ax = og.plot.coefficients(og.glm(WORK, MROZ, link=link), ax=Figure().subplots())
         assert ("not tests" in ax.get_xlabel()) == warned
+
+
+def test_an_effect_on_the_links_scale_is_tested_as_its_coefficient():
+    fit = og.glm(WORK, MROZ, link="pregibon")
+    assert_allclose(og.marginal_effects(fit, type="link").statistic, z_values(fit)[1:], rtol=1e-6)
+
+
+def test_terms_in_sequence_are_tested_much_as_under_a_known_shape():
+    fit = og.glm("y ~ idle + z + x", simulated(), link="gosset")
+    free, known = (og.anova(one, test="wald") for one in (fit, fit.with_vcov(conditional=True)))
+    assert free.columns.name.startswith("Scale-free Wald")
+    assert_allclose(free.statistic[:2], known.statistic[:2], rtol=0.1, atol=0.5)

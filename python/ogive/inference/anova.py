@@ -21,6 +21,7 @@ from ogive.inference.glm_view import as_glm, estimates_theta
 from ogive.inference.likelihood_ratio import check_nested, check_same_data
 from ogive.inference.model import Fit, Model
 from ogive.inference.nested_terms import check_nested_terms
+from ogive.inference.scale_free import has_free_scale
 from ogive.inference.significance import (
     explanatory_terms,
     likelihood_ratio_model,
@@ -77,7 +78,8 @@ def anova(*fits: Fit, type: str = "sequential", test: str | None = None) -> pd.D
         else:
             table = (_dropped if dropping else _sequential)(models[0], test)
     form = "F" if math.isfinite(largest._model.interval_df) else "chi-squared"
-    table.columns.name = _TITLES.get(test) or f"Wald {form} ({largest._covariance.label})"
+    wald = "Scale-free Wald" if has_free_scale(largest) else "Wald"
+    table.columns.name = _TITLES.get(test) or f"{wald} {form} ({largest._covariance.label})"
     if test == "lr" and largest._model.has_penalised_ratios:
         table.columns.name = "Penalised LR test"
     return table
@@ -216,7 +218,7 @@ def _wald_terms(fit: Fit, dropping: bool) -> pd.DataFrame:
     for j, term in enumerate(terms):
         later = [] if dropping else terms[j + 1 :]
         both, rest = (term_restrictions(model, group) for group in ([term, *later], later))
-        statistic = wald_statistic(fit, both) - wald_statistic(fit, rest)
+        statistic = wald_statistic(fit, both, less=rest)
         step = steps.wald(model, statistic, len(both.estimates) - len(rest.estimates))
         rows.append({"df": step.df} | _outcome(step))
     table = _table([term.label for term in terms], rows)

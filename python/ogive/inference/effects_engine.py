@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
+import numpy as np
+
 from ogive._types import Floats
 from ogive.formula.values import Column
 from ogive.inference.effects_averages import Averager, Predictor, Total
@@ -15,6 +17,7 @@ from ogive.inference.effects_covariates import Covariates
 from ogive.inference.effects_rows import Scene
 from ogive.inference.effects_table import Table, model_of
 from ogive.inference.model import Fit
+from ogive.inference.scale_free import scale_free
 from ogive.inference.verification import verifying_once
 from ogive.inference.wald import two_sided_p
 
@@ -61,6 +64,8 @@ class DeltaMethod:
         self._predictor = Predictor(model_of(fit, "marginal_effects"), type, logarithm=logarithm)
         self.covariates = self._predictor.covariates
         self._table = Table(fit, self._predictor, level)
+        # An effect on the link's scale is a combination of slopes, and is tested as they are.
+        self._free = scale_free(fit) if type == "link" and not logarithm else None
 
     def averager(self, scene: Scene) -> Averager:
         return Averager(self._predictor, scene)
@@ -75,5 +80,8 @@ class DeltaMethod:
     def finish(self) -> pd.DataFrame:
         frame = self._table.finish("the effect of")
         statistic = (frame["estimate"] / frame["se"].where(frame["se"] > 0, math.nan)).to_numpy()
+        if self._free is not None:
+            jacobian = np.vstack(self._table.jacobians)
+            statistic = self._free.statistics(frame["estimate"].to_numpy(), jacobian)
         p_value = two_sided_p(statistic, self._predictor.model.test_df)
         return frame.assign(statistic=statistic, p_value=p_value)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from ogive._types import Floats
 from ogive.errors import DataWarning, warn
 from ogive.formula.messages import describe_values
 from ogive.inference import significance
@@ -41,11 +42,14 @@ class Table:
         self.critical = critical_value(level, predictor.model.interval_df)
         self._records: list[dict[str, Any]] = []
         self._arbitrary: dict[str, None] = {}
+        #: The derivatives of the estimates, for each call of `add`.
+        self.jacobians: list[Floats] = []
 
     def add(self, labels: Mapping[str, Any], total: Total, subject: str) -> None:
         """`subject` names the average in a warning."""
         predictor, outcomes = self._predictor, self._predictor.model.outcomes
-        errors = self._covariance.errors(predictor.jacobian(total))
+        self.jacobians.append(predictor.jacobian(total))
+        errors = self._covariance.errors(self.jacobians[-1])
         arbitrary = predictor.is_arbitrary(total)
         if arbitrary.any():
             self._arbitrary[subject] = None

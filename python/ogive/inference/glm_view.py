@@ -10,11 +10,15 @@ from ogive.families.base import Means, Outcome
 from ogive.formula import Design
 from ogive.inference.model import Model
 from ogive.inference.partitioned_model import PartitionedModel
+from ogive.links.parametric import shape_range
 from ogive.solvers.convergence import Convergence
 from ogive.solvers.driver import Solution
 
 
 class _Problem(Protocol):
+    @property
+    def is_concave(self) -> bool: ...
+
     @property
     def X(self) -> Floats: ...
 
@@ -61,7 +65,8 @@ def problem_of(model: Model) -> _Problem | None:
 def may_have_modes(model: Model) -> bool:
     """Whether a model that holds its rows has a likelihood that need not be concave."""
     problem = problem_of(model)
-    return problem is not None and (model.link.name == "cauchit" or len(model.optimum.shape) > 0)
+    free = bool(shape_range(model.requested_link).free)
+    return problem is not None and (free or not problem.is_concave)
 
 
 def estimates_theta(model: Model) -> bool:

@@ -74,7 +74,7 @@ def _refit_conditional(model: ConditionalModel, rows: Ints) -> Model:
 def _refit_glm(model: GlmModel, design: Design) -> Model:
     estimator = copy.copy(model)
     estimator.design = design
-    outcome = model.family._read(design)
+    outcome = model.family._read(design, may_be_constant=model.has_penalised_ratios)
     problem = model.problem._replace(X=design.X, outcome=outcome, offset=design.offset)
     refit = estimator._estimate(problem)
     if type(refit) is not type(model):

@@ -80,7 +80,10 @@ class Result(Generic[ModelT]):
 
     @property
     def p_values(self) -> pd.Series[float]:
-        """The two-sided p-value of each coefficient against zero, as in the summary."""
+        """The two-sided p-value of each coefficient against zero, as in the summary.
+
+        Under an estimated shape of the link it is that of the scale-free Wald test.
+        """
         names, _, n_coef = self._model.parameters[:3]
         return labelled(tests_of_zero(self)[2][:n_coef], labels(names[:n_coef]))
 

@@ -48,7 +48,7 @@ def read_outcome(family: Family, design: Design) -> Outcome:
     """Through the quasi families, which do not repeat the warning of counts that are not whole."""
     if isinstance(family, Binomial | Poisson):
         family = QuasiBinomial() if isinstance(family, Binomial) else QuasiPoisson()
-    return family._read(design)
+    return family._read(design, may_be_constant=True)
 
 
 def _read(kind: type[GlmT], field: Field, context: Context) -> GlmT:
