@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -46,6 +47,7 @@ class DrawEffects:
         self._level, rows = confidence_level(level), len(curves.own_rows()[0])
         weights = np.ones(rows) if problem.weights is None else problem.weights
         self.covariates = Covariates([problem.design], weights)
+        self.row_cells = curves.width
         #: Draw x slot: the offset follows the columns.
         self.coef = np.column_stack([curves.coef, np.ones(curves.count)])
         self._records: list[dict[str, Any]] = []
@@ -102,8 +104,8 @@ class DrawEffects:
         points = grid(covariates, at)
         with Progress("Predictions", len(points)) as progress:
             for _, settings in points:
-                scenes = population.scenes(settings, at_means=at_means)
-                draws = np.sum([engine.averager(scene).prediction() for scene in scenes], axis=0)
+                scenes = population.scenes(settings, at_means=at_means, row_cells=self.row_cells)
+                draws = functools.reduce(np.add, (engine.averager(s).prediction() for s in scenes))
                 found.append(describe(draws.T, self._level)[[0, 2, 4]].T)
                 progress.advance()
         for note in covariates.notes:

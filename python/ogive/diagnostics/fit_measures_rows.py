@@ -153,7 +153,9 @@ def categories(rows: Rows, tool: str, eta: Floats | None = None) -> Categories:
     eta = rows.predictors(model) if eta is None else eta
     names, counts = _counted(_coding(model), rows.y, rows.weights)
     if model.outcomes is not None:
-        probabilities = model.respond(eta, "response").values
+        # A few rows at a time, since a reply may have a slope for each pair of categories.
+        parts = np.array_split(eta, min(len(eta), 1 + eta.size * len(model.outcomes) // 2**18) or 1)
+        probabilities = np.concatenate([model.respond(part, "response").values for part in parts])
         with np.errstate(divide="ignore"):
             return Categories(names, counts, probabilities, np.log(probabilities))
     link = model.link

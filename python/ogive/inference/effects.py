@@ -110,27 +110,32 @@ def marginal_effects(
     contrasts = choose_contrasts(covariates, variables, change, scale)
     points = grid(covariates, {} if at is None else at)
     settings = [columns for _, columns in points]
-    over = functools.partial(_over, contrasts, settings, at_means, scale.endswith("ex"))
+    wanted = contrasts, settings, at_means, scale.endswith("ex")
+    steep: dict[str, str] = {}
+    found: Iterable[tuple[dict[str, Any], Iterable[list[Any]]]]
     with Progress("Marginal effects"):
         if partitioned is None or data is not None:
             groups = _subgroups(_population(covariates, data, weights), by)
-            found = [(group, over(engine, population)) for group, population in groups]
+            found = ((group, _totals(*wanted, engine, rows, steep)) for group, rows in groups)
         elif at_means:
             means = partitioned.at_means(covariates, settings[0], by, weights)
-            found = [(group, over(engine, population)) for group, population in means]
+            found = ((group, _totals(*wanted, engine, rows, steep)) for group, rows in means)
         else:
-            found = partitioned.over_subgroups(engine, over, by, weights)
-    labels, results = [], []
-    steep: dict[str, str] = {}
-    for group, (at_each_point, places) in found:
-        group = labelled_as(group, "by", _TESTS)
-        labels += [group | labelled_as(values, "at", (*_TESTS, *group)) for values, _ in points]
-        results += at_each_point
-        steep = steep | places | steep
-    for i, contrast in enumerate(contrasts):
-        for label, totals in zip(labels, results, strict=True):
-            row = {"term": contrast.name, "contrast": contrast.label, **label}
-            engine.add(row, totals[i], contrast.name)
+            sums = partitioned.over_subgroups(
+                engine, functools.partial(_over, *wanted), by, weights
+            )
+            found = [(group, at_each_point) for group, (at_each_point, _) in sums]
+            for _, (_, places) in sums:
+                steep = steep | places | steep
+        # A total is far larger than its lines of the table, so none is kept beyond its point.
+        count = 0
+        for group, at_each_point in found:
+            group = labelled_as(group, "by", _TESTS)
+            for (values, _), totals in zip(points, at_each_point, strict=True):
+                label, count = group | labelled_as(values, "at", (*_TESTS, *group)), count + 1
+                for contrast, total in zip(contrasts, totals, strict=True):
+                    row = {"term": contrast.name, "contrast": contrast.label, **label}
+                    engine.add(row, total, contrast.name)
     for name, where in steep.items():
         warn(
             f"The slope in {quote(name)} is infinite or undefined {where}, at a jump or at the "
@@ -139,6 +144,9 @@ def marginal_effects(
             DataWarning,
         )
     effects = engine.finish()
+    if count > 1:
+        by_contrast = np.arange(len(effects)).reshape(count, len(contrasts), -1).swapaxes(0, 1)
+        effects = effects.iloc[by_contrast.ravel()].reset_index(drop=True)
     effects.attrs["level"] = level
     return effects
 
@@ -160,16 +168,29 @@ def _over(
     engine: Engine,
     population: Population,
 ) -> tuple[list[list[Any]], dict[str, str]]:
-    """The total of each effect at each point, and the places where a slope does not exist."""
-    results = []
+    """`_totals` for one batch of rows, and the places where a slope does not exist."""
     steep: dict[str, str] = {}
+    return list(_totals(contrasts, points, at_means, relative, engine, population, steep)), steep
+
+
+def _totals(
+    contrasts: Sequence[Contrast],
+    points: Sequence[Settings],
+    at_means: bool,
+    relative: bool,
+    engine: Engine,
+    population: Population,
+    steep: dict[str, str],
+) -> Iterator[list[Any]]:
+    """At each point, the total of each effect."""
     for settings in points:
         totals: dict[int, Any] = {}
         if isinstance(engine, DeltaMethod) and not (at_means or relative):
             totals = engine.at_once(population.scenes(settings), contrasts)
         rest = {i: contrast for i, contrast in enumerate(contrasts) if i not in totals}
         switches = [contrast.name for contrast in rest.values() if contrast.kind == "switch"]
-        for scene in population.scenes(settings, at_means=at_means) if rest else ():
+        scenes = population.scenes(settings, at_means=at_means, row_cells=engine.row_cells)
+        for scene in scenes if rest else ():
             averager = engine.averager(scene)
             dummies = [name for name in switches if scene.is_observed(name)]
             done = averager.switches(dummies) if dummies else {}
@@ -177,8 +198,7 @@ def _over(
                 share = done.get(contrast.name) or _share(averager, contrast, relative, steep)
                 totals[i] = share.plus(totals.get(i))
             tick()
-        results.append([totals[i] for i in range(len(contrasts))])
-    return results, steep
+        yield [totals[i] for i in range(len(contrasts))]
 
 
 def _share(averager: Shares, contrast: Contrast, relative: bool, steep: dict[str, str]) -> Any:

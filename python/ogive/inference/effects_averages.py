@@ -23,13 +23,15 @@ from ogive.inference.model import Model, Reply
 
 # Balances the truncation and the rounding of a central difference: both are near 1e-10.
 _STEP = 2e-5
+#: The most second derivatives of one row that are kept, for all the variables to share.
+_MOST_SHARED = 1 << 17
 
 
 class Total(NamedTuple):
     """A sum over rows, for each outcome."""
 
     values: Floats
-    #: Outcome x predictor x slot.
+    #: Outcome x predictor x slot, with the predictors as in `Reply.slopes`.
     gradient: Floats
     #: Outcome x coordinate of the link's shape.
     shape_gradient: Floats
@@ -59,25 +61,42 @@ class Predictor:
         designs = [index.design for index in indexes]
         self.covariates = Covariates(designs, model.prior_weights, model.threads)
         ends = np.cumsum([0, *(index.coef.shape[1] for index in indexes)]).tolist()
-        #: The predictors and the columns of each index. Its offset and constant follow the columns.
+        self.places = places = model.slope_predictors
+        # Where each index's predictors begin among a reply's slopes.
+        firsts = ends if places is None else np.searchsorted(places[0], ends).tolist()
+        #: The slopes and the columns of each index. Its offset and constant follow the columns.
         self.blocks = [
-            (slice(ends[i], ends[i + 1]), slice(start, start + len(index.coef)))
+            (slice(firsts[i], firsts[i + 1]), slice(start, start + len(index.coef)))
             for i, (index, start) in enumerate(zip(indexes, self.covariates.starts, strict=False))
         ]
+        self._first_predictors = ends[:-1]
         #: Slot x predictor.
         self.coef = np.zeros((self.covariates.starts[-1], ends[-1]))
-        for index, (predictors, columns) in zip(indexes, self.blocks, strict=True):
+        for i, (index, (_, columns)) in enumerate(zip(indexes, self.blocks, strict=True)):
+            predictors = slice(ends[i], ends[i + 1])
             self.coef[columns, predictors], self.coef[columns.stop, predictors] = index.coef, 1
+        cells = len(model.outcomes or "1") * firsts[-1]
+        #: Whether slopes go by way of each predictor's second derivatives, which all variables
+        #: share, and not along each variable's own direction.
+        self.shares_bends = ends[-1] <= min(len(self.covariates.entries), _MOST_SHARED // cells)
+        #: See `Population.scenes`. A few arrays of that size are held in any case.
+        self.row_cells = cells * (1 + self.shares_bends * ends[-1] // 8)
 
     def jacobian(self, total: Total) -> Floats:
         """Outcome x working coordinate."""
-        jacobian = np.sum(
-            [
-                np.tensordot(total.gradient[:, predictors, columns], index.jacobian)
-                for index, (predictors, columns) in zip(self.indexes, self.blocks, strict=True)
-            ],
-            axis=0,
-        )
+        parts = []
+        for index, (slopes, columns), first in zip(
+            self.indexes, self.blocks, self._first_predictors, strict=True
+        ):
+            gradient = total.gradient[:, slopes, columns]
+            if self.places is None:
+                parts.append(np.tensordot(gradient, index.jacobian))
+            elif len(index.jacobian) == 1:
+                parts.append(gradient.sum(axis=1) @ index.jacobian[0])
+            else:
+                moves = index.jacobian[self.places[:, slopes] - first]
+                parts.append(np.einsum("opc,opcw->ow", gradient, moves))
+        jacobian = np.sum(parts, axis=0)
         jacobian[:, jacobian.shape[1] - total.shape_gradient.shape[1] :] += total.shape_gradient
         return np.asarray(jacobian)
 
@@ -132,6 +151,8 @@ class Averager:
         )
         self._held: tuple[str, Floats, Floats] | None = None
         self._baseline: tuple[str, Column, Floats, Reply] | None = None
+        self._bends: dict[int, Reply] = {}
+        self._mean_bends: dict[int, Total] = {}
 
     def _respond(self, eta: Floats) -> Reply:
         reply = self.predictor.model.respond(eta, self.predictor.type)
@@ -146,20 +167,24 @@ class Averager:
     def _reply(self) -> Reply:
         return self._respond(self.eta)
 
-    @cached_property
-    def _bends(self) -> list[Reply]:
-        """The derivative of the whole reply in each predictor."""
-        step: Floats = np.full((1, self.eta.shape[1]), _STEP)
+    def _bend(self, direction: Floats) -> Reply:
+        """The derivative of the whole reply in a direction of the predictors: one, or one a row."""
+        step = np.full((1, 1), _STEP)
         if self.predictor.model.link._positive_range[0] == 0:
-            # These links are powers, so they have no scale of their own.
+            # These links are powers, so they have no scale of their own. They have one predictor.
             step = _STEP * np.where(self.eta == 0, 1, np.abs(self.eta))
-        bends = []
-        for k, unit in enumerate(np.eye(self.eta.shape[1])):
-            up, down = self._respond(self.eta + step * unit), self._respond(self.eta - step * unit)
-            width = 2 * step[:, k, None, None]
-            slopes, shape_slopes = ((a - b) / width for a, b in zip(up[1:], down[1:], strict=True))
-            bends.append(Reply(self._reply.slopes[:, :, k], slopes, shape_slopes))
-        return bends
+        move, width = step * direction, 2 * step[:, :, None]
+        up, down = self._respond(self.eta + move), self._respond(self.eta - move)
+        slopes, shape_slopes = ((a - b) / width for a, b in zip(up[1:], down[1:], strict=True))
+        places = self.predictor.places
+        rates = direction[:, None] if places is None else direction[:, places]
+        return Reply(np.einsum("...p,...p->...", self._reply.slopes, rates), slopes, shape_slopes)
+
+    def _bend_in(self, k: int) -> Reply:
+        """The same in one predictor."""
+        if k not in self._bends:
+            self._bends[k] = self._bend(np.eye(1, self.eta.shape[1], k))
+        return self._bends[k]
 
     def _total(self, reply: Reply, weights: Floats) -> Total:
         """The sum of a function of the predictors, with the designs as they are in the scene."""
@@ -191,25 +216,36 @@ class Averager:
         return self._total(self._reply, self.weights)
 
     @cached_property
-    def _mean_slopes(self) -> list[Floats]:
-        """The parts of a `Total`, each with the predictor as a further first axis."""
-        totals = [self._total(bend, self.weights) for bend in self._bends]
-        return [np.array(part) for part in zip(*totals, strict=True)]
+    def _mean_slopes(self) -> Floats:
+        return _weighted_sum(self.weights, self._reply.slopes)
+
+    def _slope_in(self, k: int, rates: Floats) -> Total:
+        """The part of a slope that comes by way of one predictor, which moves at these rates."""
+        if len(rates) > 1:
+            return self._total(self._bend_in(k), self.weights * rates)
+        # The same rate in every row: all such variables share one pass over the design.
+        if k not in self._mean_bends:
+            self._mean_bends[k] = self._total(self._bend_in(k), self.weights)
+        return Total(*(rates[0] * part for part in self._mean_bends[k]))
 
     def slope(self, name: str, derivatives: Floats) -> Total:
         """The slope of the prediction in a variable whose slots have these derivatives."""
         rates, slots = self._through(name, derivatives), self.entries[name].slots
-        if len(rates) == 1:
-            # The same rates in every row: all such variables share one pass over the design.
-            stacked = self._mean_slopes
-            total = Total(*((part.T @ rates[0]).T for part in stacked))
-            total.gradient[:, :, slots] += stacked[0].T[:, :, None] * derivatives[0]
-            return total
-        total = self._total(self._bends[0], self.weights * rates[:, 0])
-        for bend, rate in zip(self._bends[1:], rates.T[1:], strict=True):
-            total = total.plus(self._total(bend, self.weights * rate))
-        factors = self._reply.slopes * self.weights[:, None, None]
-        total.gradient[:, :, slots] += _contract(derivatives, factors)
+        first, *others = np.flatnonzero(rates.any(axis=0)).tolist() or [0]
+        if self.predictor.shares_bends or not others:
+            total = self._slope_in(first, rates[:, first])
+            for k in others:
+                total = total.plus(self._slope_in(k, rates[:, k]))
+        else:
+            # A row without a derivative has NaN for its length, and so for its weight.
+            lengths = np.abs(rates).max(axis=1, keepdims=True)
+            direction = np.divide(rates, lengths, out=np.zeros(rates.shape), where=lengths > 0)
+            total = self._total(self._bend(direction), self.weights * lengths[:, 0])
+        if len(derivatives) == 1:
+            total.gradient[:, :, slots] += self._mean_slopes[:, :, None] * derivatives[0]
+        else:
+            factors = self._reply.slopes * self.weights[:, None, None]
+            total.gradient[:, :, slots] += _contract(derivatives, factors)
         return total
 
     def _without(self, name: str) -> tuple[Floats, Floats]:

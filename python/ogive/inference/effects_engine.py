@@ -41,6 +41,8 @@ class Engine(Protocol):
     """Computes effects, and collects them into the table that the user gets."""
 
     covariates: Covariates
+    #: See `Population.scenes`.
+    row_cells: int
 
     def averager(self, scene: Scene) -> Shares: ...
 
@@ -62,7 +64,7 @@ class DeltaMethod:
     @verifying_once()
     def __init__(self, fit: Fit, type: str, logarithm: bool, level: float) -> None:
         self._predictor = Predictor(model_of(fit, "marginal_effects"), type, logarithm=logarithm)
-        self.covariates = self._predictor.covariates
+        self.covariates, self.row_cells = self._predictor.covariates, self._predictor.row_cells
         self._table = Table(fit, self._predictor, level)
         # An effect on the link's scale is a combination of slopes, and is tested as they are.
         self._free = scale_free(fit) if type == "link" and not logarithm else None

@@ -49,14 +49,14 @@ def average_predictions(
     at_means = one_of(others, ("observed", "means"), "others") == "means"
     predictor = Predictor(model, type)
     covariates, table = predictor.covariates, Table(fit, predictor, level)
-    points = grid(covariates, at)
+    points, cells = grid(covariates, at), predictor.row_cells
     population = Population(covariates, covariates.designs, covariates.weights)
     if not at_means and len(population.weights) > _MOST_ROWS:
         population = _thinned(predictor, population, points[len(points) // 2][1])
     with Progress("Predictions", len(points)) as progress:
         for values, settings in points:
             total = None
-            for scene in population.scenes(settings, at_means=at_means):
+            for scene in population.scenes(settings, at_means=at_means, row_cells=cells):
                 total = Averager(predictor, scene).prediction().plus(total)
             assert total is not None
             subject = ", ".join(f"{name} = {value}" for name, value in values.items())
@@ -75,7 +75,8 @@ def _thinned(predictor: Predictor, population: Population, settings: Settings) -
     Without interactions the prediction depends on a row through that predictor alone, so the error
     falls as 1 / rows, where that of a random sample would exceed the width of the band.
     """
-    eta = [Averager(predictor, scene).eta[:, 0] for scene in population.scenes(settings)]
+    scenes = population.scenes(settings, row_cells=predictor.coef.shape[1])
+    eta = [Averager(predictor, scene).eta[:, 0].copy() for scene in scenes]
     order = np.argsort(np.concatenate(eta))
     shares = (np.arange(_MOST_ROWS) + 0.5) / _MOST_ROWS
     chosen = order[np.searchsorted(np.cumsum(population.weights[order]), shares)]

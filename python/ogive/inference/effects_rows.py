@@ -26,6 +26,7 @@ from ogive.inference.effects_covariates import Covariates, numeric
 from ogive.inference.new_rows import matrices_on
 
 _CELLS_IN_CHUNK = 1 << 19
+_CELLS_OF_PREDICTIONS = 1 << 18
 
 Settings = Mapping[str, Column]
 
@@ -114,13 +115,18 @@ class Population:
         self.columns = {k: v for design in designs for k, v in design.variables.items()}
         self._cells: dict[tuple[str, ...], tuple[Ints, Floats]] = {}
 
-    def scenes(self, settings: Settings, *, at_means: bool = False) -> Iterator[Scene]:
-        """The designs with some variables set, and the rest as observed or at their means."""
+    def scenes(
+        self, settings: Settings, *, at_means: bool = False, row_cells: int = 1
+    ) -> Iterator[Scene]:
+        """The designs with some variables set, and the rest as observed or at their means.
+
+        `row_cells` is the size of one row's predictions, with their derivatives.
+        """
         if at_means:
             yield MeanScene(self, settings)
             return
         width = sum(stored_width(design.X) + 2 for design in self.designs)
-        step = max(_CELLS_IN_CHUNK // width, 256)
+        step = min(max(_CELLS_IN_CHUNK // width, 256), max(_CELLS_OF_PREDICTIONS // row_cells, 8))
         for start in range(0, len(self.weights), step):
             part = slice(start, start + step)
             rows = part if self.positions is None else self.positions[part]

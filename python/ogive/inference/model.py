@@ -75,7 +75,7 @@ class Reply(NamedTuple):
 
     #: Row x outcome. A model without `Model.outcomes` has one.
     values: Floats
-    #: The derivatives in the predictors: row x outcome x predictor.
+    #: The derivatives in the predictors: row x outcome x predictor. See `Model.slope_predictors`.
     slopes: Floats
     #: Those in the link's shape, which comes last among the working coordinates.
     shape_slopes: Floats
@@ -148,6 +148,14 @@ class Model(ABC):
     @abstractmethod
     def respond(self, eta: Floats, type: str) -> Reply:
         """The predictions at given linear predictors, which have a column each."""
+
+    @property
+    def slope_predictors(self) -> Ints | None:
+        """Outcome x slope: the predictor of each of `Reply.slopes`, if zeros are left out.
+
+        A column's predictors belong to one index. None if each outcome has all of them, in order.
+        """
+        return None
 
     @property
     @abstractmethod

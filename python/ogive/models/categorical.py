@@ -101,7 +101,12 @@ class CategoricalModel(Model):
             reply = self.respond(eta[part], "response")
             pairs = zip(rows, self.indexes, strict=True)
             moves = np.concatenate([X[part] @ index.jacobian for (X, _), index in pairs])
-            gradient = reply.slopes @ moves.transpose(1, 0, 2)
+            slopes = reply.slopes
+            if (places := self.slope_predictors) is not None:
+                slopes = np.zeros((*reply.values.shape, eta.shape[1]))
+                for j, own in enumerate(places.T):
+                    slopes[:, np.arange(len(own)), own] += reply.slopes[:, :, j]
+            gradient = slopes @ moves.transpose(1, 0, 2)
             gradient[:, :, len(self.optimum.coef) :] += reply.shape_slopes
             yield part, reply, gradient
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ogive import _core
 from ogive._lazy import cached_property
-from ogive._types import Bools, Floats
+from ogive._types import Bools, Floats, Ints
 from ogive.formula import Design
 from ogive.formula.constant import intercept_only
 from ogive.inference.model import Index, Parameters, Reply
@@ -228,6 +228,14 @@ class OrdinalModel(CategoricalModel):
         flat = link._core_link.evaluate(ends.ravel(), link._shape, names, self.threads)
         return [column.reshape(ends.shape) for column in flat]
 
+    @cached_property
+    def slope_predictors(self) -> Ints:
+        """A category depends on the location, the thresholds below and above it, and any scale."""
+        cuts = self.problem.cuts
+        below = np.arange(cuts + 1)
+        columns = [0 * below, np.maximum(below, 1), np.minimum(below + 1, cuts)]
+        return np.column_stack(columns + [0 * below + cuts + 1] * ("scale" in self.design.sides))
+
     def respond(self, eta: Floats, type: str) -> Reply:
         (ends, shrink), cuts = self._ends(eta), self.problem.cuts
         density, *shifts = self._columns(
@@ -237,10 +245,9 @@ class OrdinalModel(CategoricalModel):
         def differences(cumulative: Floats) -> Floats:
             return np.diff(cumulative, axis=1, prepend=0, append=0)
 
-        slopes, steep = np.zeros((len(eta), cuts + 1, eta.shape[1])), density * shrink
+        slopes, steep = np.zeros((len(eta), *self.slope_predictors.shape)), density * shrink
         slopes[:, :, 0] = -differences(steep)
-        cut = np.arange(cuts)
-        slopes[:, cut, cut + 1], slopes[:, cut + 1, cut + 1] = steep, -steep
+        slopes[:, 1:, 1], slopes[:, :-1, 2] = -steep, steep
         if eta.shape[1] > cuts + 1:
             slopes[:, :, -1] = -differences(density * ends)
         shape_slopes = np.zeros((len(eta), cuts + 1, len(shifts)))
