@@ -14,6 +14,7 @@ from ogive.bayes.priors import Flat
 from ogive.bayes.problem import Problem
 from ogive.errors import DataError
 from ogive.formula import Design
+from ogive.formula.memory import fits_in_memory, too_large_error
 from ogive.formula.messages import describe_values
 from ogive.inference.cautions import fractional_total
 from ogive.inference.model import Model
@@ -25,6 +26,9 @@ from ogive.models.glm_problem import GlmProblem
 from ogive.models.inputs import orthogonalized
 from ogive.models.ordinal_model import OrdinalModel
 from ogive.models.ordinal_problem import OrdinalProblem
+
+#: The p x p matrices that the prior, the search for the mode and a sampler hold at once.
+_SQUARES_IN_A_RUN = 16
 
 
 def binomial_problem(
@@ -110,6 +114,10 @@ def _assemble(
         )
     if not names:
         raise DataError("The model has no coefficients to sample.")
+    size = len(names) + len(levels or ())
+    if not fits_in_memory(cells := 3 * X.size + _SQUARES_IN_A_RUN * size**2):
+        what = f"A posterior of {len(names):,} coefficients on {len(X):,} rows"
+        raise too_large_error(what, cells, "Use fewer columns or rows.")
     # A proper prior identifies dependent columns, so none is dropped.
     kept, basis, _ = orthogonalized(X, weights, threads)
     basis = np.eye(len(names)) if basis is None or len(kept) < len(names) else basis / basis[0, 0]

@@ -172,10 +172,12 @@ def _incomplete_rows(
     return incomplete
 
 
-def _check_width(width: int) -> None:
-    if not fits_in_memory(cells := SQUARES_IN_A_FIT * width**2):
-        remedy = "X may be sparse, but its cross-products are dense: use fewer columns."
-        raise too_large_error(f"A fit of {width:,} coefficients", cells, remedy)
+def _check_width(X: Floats) -> None:
+    if not fits_in_memory(cells := SQUARES_IN_A_FIT * X.shape[1] ** 2):
+        remedy = f"X has {len(X):,} rows and {X.shape[1]:,} columns: use fewer columns."
+        if isinstance(X, SparseDesign):
+            remedy = "X may be sparse, but its cross-products are dense: use fewer columns."
+        raise too_large_error(f"A fit of {X.shape[1]:,} coefficients", cells, remedy)
 
 
 def design_from_arrays(X: Any, y: Any = None, *, extras: Mapping[str, Any] | None = None) -> Design:
@@ -194,8 +196,7 @@ def design_from_arrays(X: Any, y: Any = None, *, extras: Mapping[str, Any] | Non
         As for `build_design`.
     """
     matrix, names, frame = read_matrix(X)
-    if isinstance(matrix, SparseDesign):
-        _check_width(matrix.shape[1])
+    _check_width(matrix)
     if not matrix.size:
         raise DataError(f"X has no {'columns' if len(matrix) else 'rows'}.")
     response, clean, paired = None, True, False

@@ -108,8 +108,9 @@ def _check_room(
     plan: Plan, parts: Sequence[Sequence[Part]], widths: Sequence[int], n_rows: int
 ) -> None:
     total = plan.has_intercept + sum(widths)
-    if_sparse = stored_cells(parts, widths, n_rows) + n_rows + SQUARES_IN_A_FIT * total**2
-    if not fits_in_memory(cells := min((n_rows + 2 * total) * total, if_sparse)):
+    stored = min(n_rows * total, stored_cells(parts, widths, n_rows) + n_rows)
+    # A design without rows is that of a saved model, which is not fitted again.
+    if not fits_in_memory(cells := stored + (SQUARES_IN_A_FIT if n_rows else 2) * total**2):
         widest = plan.terms[widths.index(max(widths))].label if widths else INTERCEPT
         count = f"{total:,}" if total < 10**18 else "more than 10^18"
         raise too_large_error(

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ogive.errors import DataError
 
-#: The p x p matrices that a fit holds at once, which in a sparse one are most of its memory.
+#: The p x p matrices that a fit holds at once, which in a wide one are most of its memory.
 SQUARES_IN_A_FIT = 8
 _ALWAYS_FITS = 1 << 26  # bytes; below this, asking the system costs more than the matrix
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
