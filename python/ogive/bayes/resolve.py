@@ -17,6 +17,8 @@ from ogive.links.parametric import Parameter
 
 #: The default's scales, in log odds: for one deviation of a covariate, and for the intercept.
 _SLOPE_SCALE, _INTERCEPT_SCALE = 2.5, 5.0
+#: A column that has one value in this share of the rows is scaled by the others.
+_MOSTLY = 0.9
 _DEFAULT_DF = 1.0
 _GAP_SD = 2.0
 #: By the scale that a shape parameter is sampled on: its label, and its default deviation.
@@ -98,6 +100,25 @@ def coefficient_prior(prior: Any, names: Sequence[str]) -> tuple[CoefficientPrio
     return CoefficientPrior(whiten, mean), f"normal (mean {_figure(mean)}, covariance as given)"
 
 
+def _step(column: Floats, weights: Floats | None) -> float:
+    """The typical change in a column of two values, or mostly of one; 0 for any other.
+
+    The standard deviation of such a column measures how rare the change is, not how large.
+    """
+    if weights is not None:
+        column, weights = column[weights > 0], weights[weights > 0]
+    low, high = column.min(), column.max()
+    if ((column == low) | (column == high)).all():
+        return float(high - low)
+    values, positions = np.unique(column, return_inverse=True)
+    counts = np.bincount(positions, weights)
+    usual = counts.argmax()
+    if counts[usual] < _MOSTLY * counts.sum():
+        return 0.0
+    counts[usual] = 0
+    return math.sqrt(np.average((values - values[usual]) ** 2, weights=counts))
+
+
 def default_prior(
     X: Floats, weights: Floats | None, level: float, link: Link
 ) -> tuple[CoefficientPrior, str]:
@@ -113,8 +134,11 @@ def default_prior(
     intercept = np.flatnonzero(constant & (centres != 0))[:1]
     deviations = X - centres * ~constant if len(intercept) else X
     spread = np.sqrt(np.average(deviations**2, axis=0, weights=weights))
+    steps = np.array([_step(column, weights) for column in X.T])
+    spread = np.maximum(spread, steps)
     whiten = np.diag(np.where(spread > 0, spread, 1) / (_SLOPE_SCALE * unit))
     text = f"{_SLOPE_SCALE * unit:.3g} for a standard deviation of each column"
+    text += " (or a dummy's step)" * bool(steps.any())
     for j in intercept:
         whiten[j], mean[j] = centres / (_INTERCEPT_SCALE * unit), level / centres[j]
         text += f", {_INTERCEPT_SCALE * unit:.3g} for the predictor at the means"
