@@ -10,8 +10,9 @@ import numpy as np
 
 from ogive._types import Floats
 from ogive.bayes.hamiltonian import HamiltonianChains, shrunken_root
-from ogive.bayes.independence import IndependenceChains, Proposal
+from ogive.bayes.independence import IndependenceChains, Mixture, Proposal
 from ogive.bayes.interleaved import InterleavedChains
+from ogive.bayes.modes import that_matter
 from ogive.bayes.problem import Problem
 from ogive.bayes.squeeze import build_squeeze
 from ogive.bayes.target import Target
@@ -20,6 +21,8 @@ _ROUNDS = 3
 #: Importance sampling's efficiency, above which one step a draw will do, and below which the
 #: weights are too uneven to trust.
 _GOOD, _POOR = 0.6, 0.25
+#: Only independence steps cross between modes, so up to this many a draw are worth their cost.
+_MOST_THINNING = 10
 
 
 class _Pilot(NamedTuple):
@@ -48,12 +51,18 @@ class AdaptiveSampler:
     def __init__(
         self, problem: Problem, target: Target, seeds: Sequence[np.random.SeedSequence]
     ) -> None:
-        self._target, self._bounds = target, build_squeeze(target)
+        self._target, self._is_multimodal = target, len(that_matter(target.modes)) > 1
+        self._bounds = None if self._is_multimodal else build_squeeze(target)
         self._randoms = [np.random.default_rng(seed) for seed in seeds]
         self._kernel: IndependenceChains | HamiltonianChains
         self.cost = target.cost
 
     def warm_up(self, iterations: int) -> None:
+        tuned = self._between_modes if self._is_multimodal else self._at_one_mode
+        self._kernel = tuned(iterations)
+        self.cost = self._kernel.cost
+
+    def _at_one_mode(self, iterations: int) -> IndependenceChains | HamiltonianChains:
         target, chains = self._target, len(self._randoms)
         proposal = Proposal(
             target.mode, target.root, 8.0 if target.problem.free else 30.0, 1.0, 0.05
@@ -72,21 +81,32 @@ class AdaptiveSampler:
             pilot = self._pilot(proposal, max(3 * count, 3000 // chains))
 
         if pilot.efficiency >= _POOR:
-            thinning = 1 if pilot.efficiency > _GOOD else math.ceil(1 / pilot.efficiency)
-            chosen = [random.choice(len(pilot.u), p=pilot.weights) for random in self._randoms]
-            settings = target, self._randoms, proposal, pilot.u[chosen], thinning
-            if target.problem.free:
-                self._kernel = InterleavedChains(*settings)
-                self._kernel.warm_up(iterations)
-            else:
-                self._kernel = IndependenceChains(*settings, self._bounds)
-        else:
-            starts = target.from_points(
-                np.array([target.starts(random) for random in self._randoms])
-            )
-            self._kernel = HamiltonianChains(target, self._randoms, proposal.root, starts)
-            self._kernel.warm_up(iterations)
-        self.cost = self._kernel.cost
+            return self._independent(proposal, pilot, iterations)
+        starts = target.from_points(np.array([target.starts(random) for random in self._randoms]))
+        kernel = HamiltonianChains(target, self._randoms, proposal.root, starts)
+        kernel.warm_up(iterations)
+        return kernel
+
+    def _between_modes(self, iterations: int) -> IndependenceChains:
+        target = self._target
+        mixture = Mixture.at_modes(target, Proposal(target.mode, target.root, 5.0, 1.0, 0.1))
+        count = max(iterations, (2000 + 200 * len(mixture.parts)) // len(self._randoms))
+        for _ in range(_ROUNDS):
+            mixture = _adapted_parts(mixture, self._pilot(mixture, count))
+        return self._independent(mixture, self._pilot(mixture, count), iterations)
+
+    def _independent(
+        self, proposal: Proposal | Mixture, pilot: _Pilot, iterations: int
+    ) -> IndependenceChains:
+        efficiency = pilot.efficiency
+        thinning = 1 if efficiency > _GOOD else min(math.ceil(1 / efficiency), _MOST_THINNING)
+        chosen = [random.choice(len(pilot.u), p=pilot.weights) for random in self._randoms]
+        settings = self._target, self._randoms, proposal, pilot.u[chosen], thinning
+        if not self._target.problem.free and efficiency >= _POOR:
+            return IndependenceChains(*settings, self._bounds)
+        kernel = InterleavedChains(*settings)
+        kernel.warm_up(iterations)
+        return kernel
 
     def advance(self, draws: int) -> Floats:
         return self._kernel.advance(draws)
@@ -94,7 +114,7 @@ class AdaptiveSampler:
     def describe(self) -> str:
         return self._kernel.describe()
 
-    def _pilot(self, proposal: Proposal, count: int) -> _Pilot:
+    def _pilot(self, proposal: Proposal | Mixture, count: int) -> _Pilot:
         z = np.concatenate([proposal.draw(random, count) for random in self._randoms])
         u = proposal.place(z)
         log_target, log_proposal = self._rough_log_density(u), proposal.log_density(z)
@@ -107,6 +127,20 @@ class AdaptiveSampler:
         values, doubts = self._bounds.bracket(u, self._target.threads).T
         values[doubts > 0.5] = self._target.log_density(u[doubts > 0.5])
         return np.asarray(values)
+
+
+def _adapted_parts(mixture: Mixture, pilot: _Pilot) -> Mixture:
+    """Fit each part to the share of the posterior that it answers for, as in a step of EM."""
+    parts, shares = list(mixture.parts), []
+    for k, owned in enumerate(mixture.log_terms(pilot.u) - pilot.log_proposal):
+        shares.append(pilot.weights @ np.exp(owned))
+        log_target = pilot.log_target + owned
+        weights = _normalized(log_target - pilot.log_proposal)
+        if 1 / (weights @ weights) >= pilot.u.shape[1] / 4 + 5:
+            # Between modes lies more mass than a normal's tails hold, so the heavy ones are kept.
+            moved = _adapted(parts[k], pilot._replace(log_target=log_target, weights=weights))
+            parts[k] = parts[k]._replace(centre=moved.centre, root=moved.root)
+    return Mixture.of(parts, np.array(shares) / sum(shares))
 
 
 def _adapted(proposal: Proposal, pilot: _Pilot) -> Proposal:

@@ -11,6 +11,7 @@ import numpy as np
 from ogive import _core
 from ogive._core.squeeze import Squeeze
 from ogive._types import Floats, Ints
+from ogive.bayes.modes import shares, that_matter
 from ogive.bayes.problem import Problem
 from ogive.bayes.squeeze import build_squeeze
 from ogive.bayes.target import Target
@@ -65,6 +66,60 @@ class Proposal(NamedTuple):
         # As numpy's logaddexp, which is not vectorised.
         return np.asarray(np.maximum(body, wide) + np.log(1 + np.exp(-np.abs(body - wide))))
 
+    def describe(self) -> str:
+        return f"t({self.df:g}) proposal"
+
+
+class Mixture(NamedTuple):
+    """A proposal for each mode, largest first. Its standardised draws are the points themselves."""
+
+    parts: Sequence[Proposal]
+    shares: Floats
+
+    @classmethod
+    def at_modes(cls, target: Target, proposal: Proposal) -> Mixture:
+        """Copies of `proposal` at the modes that matter, in Laplace's shares."""
+        modes = that_matter(target.modes)
+        return cls.of(
+            [proposal._replace(centre=m.centre, root=m.root) for m in modes], shares(modes)
+        )
+
+    @classmethod
+    def of(cls, parts: Sequence[Proposal], shares: Floats) -> Mixture:
+        """A tenth is shared equally, so that a chain cannot stick in a mode that was underrated."""
+        return cls(parts, 0.9 * shares + 0.1 / len(parts))
+
+    @property
+    def root(self) -> Floats:
+        return self.parts[0].root
+
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
+        chosen = random.choice(len(self.parts), count, p=self.shares)
+        u = np.empty((count, len(self.root)))
+        for k, part in enumerate(self.parts):
+            u[chosen == k] = part.place(part.draw(random, int(np.count_nonzero(chosen == k))))
+        return u
+
+    def place(self, z: Floats) -> Floats:
+        return z
+
+    def standardize(self, u: Floats) -> Floats:
+        return u
+
+    def log_terms(self, u: Floats) -> Floats:
+        """Part x row: the logarithm of each part's share times its density."""
+        terms = [
+            part.log_density(part.standardize(u)) - np.linalg.slogdet(part.root)[1]
+            for part in self.parts
+        ]
+        return np.asarray(terms + np.log(self.shares)[:, None])
+
+    def log_density(self, z: Floats) -> Floats:
+        return np.asarray(np.logaddexp.reduce(self.log_terms(z)))
+
+    def describe(self) -> str:
+        return f"t proposals at {len(self.parts)} modes"
+
 
 class IndependenceChains:
     """A `Sampler` that keeps one of every `thinning` steps. `bounds` change only its speed."""
@@ -73,7 +128,7 @@ class IndependenceChains:
         self,
         target: Target,
         randoms: Sequence[np.random.Generator],
-        proposal: Proposal,
+        proposal: Proposal | Mixture,
         positions: Floats,
         thinning: int = 1,
         bounds: Squeeze | None = None,
@@ -128,7 +183,7 @@ class IndependenceChains:
     def describe(self) -> str:
         steps = f", {self._thinning} steps a draw" if self._thinning > 1 else ""
         rate = self._accepted / max(self._proposed, 1)
-        return f"independence chain, t({self._proposal.df:g}) proposal{steps}; {rate:.0%} accepted"
+        return f"independence chain, {self._proposal.describe()}{steps}; {rate:.0%} accepted"
 
 
 def tailored_chains(
@@ -138,8 +193,12 @@ def tailored_chains(
     df: float = 10.0,
     scale: float = 1.25,
 ) -> IndependenceChains:
-    """Jeliazkov and Rahman's chain: a t at the mode, with `scale` times the inverse Hessian."""
+    """Jeliazkov and Rahman's chain: a t at each mode, with `scale` times the inverse Hessian."""
     randoms = [np.random.default_rng(seed) for seed in seeds]
     proposal = Proposal(target.mode, target.root, df, math.sqrt(scale))
     positions = target.from_points(np.array([target.starts(random) for random in randoms]))
+    if len(that_matter(target.modes)) > 1:
+        # Between modes lies more mass than the tails of either suggest.
+        mixture = Mixture.at_modes(target, proposal._replace(defensive=0.2))
+        return IndependenceChains(target, randoms, mixture, positions)
     return IndependenceChains(target, randoms, proposal, positions, 1, build_squeeze(target))

@@ -15,7 +15,7 @@ import numpy as np
 from ogive import _core
 from ogive._types import Floats
 from ogive.bayes.hamiltonian import HamiltonianChains
-from ogive.bayes.independence import IndependenceChains, Proposal
+from ogive.bayes.independence import IndependenceChains, Mixture, Proposal
 from ogive.bayes.target import Target
 
 #: Draws between Hamiltonian steps. The two kinds then cost about the same.
@@ -31,7 +31,7 @@ class InterleavedChains(IndependenceChains):
         self,
         target: Target,
         randoms: Sequence[np.random.Generator],
-        proposal: Proposal,
+        proposal: Proposal | Mixture,
         positions: Floats,
         thinning: int = 1,
     ) -> None:

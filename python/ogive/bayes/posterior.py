@@ -131,7 +131,10 @@ class Posterior:
 
     @property
     def converged(self) -> bool:
-        """Whether every R-hat is at most 1.01, and every effective size at least 100 a chain."""
+        """Whether every R-hat is at most 1.01, and every effective size at least 100 a chain.
+
+        Where several modes were found, the chains must also pass often between them.
+        """
         return self._complaint is None
 
     def to_frame(self) -> pd.DataFrame:
@@ -267,7 +270,8 @@ class Posterior:
 
     def _announce(self) -> None:
         """Issue a ConvergenceWarning if the chains have mixed poorly."""
-        if not is_plainly_mixed(self._draws) and self._complaint is not None:
+        doubtful = self._run.missed or not is_plainly_mixed(self._draws)
+        if doubtful and self._complaint is not None:
             warn(self._complaint, ConvergenceWarning)
 
     @property
@@ -327,7 +331,8 @@ class Posterior:
 
     @cached_property
     def _complaint(self) -> str | None:
-        return complaint_about(self._draws, self._mixing, self.names, self.sampler)
+        missed = self._run.missed
+        return missed or complaint_about(self._draws, self._mixing, self.names, self.sampler)
 
     def _table(
         self, draws: Floats, names: tuple[str, ...], mixing: diagnostics.Mixing, level: float

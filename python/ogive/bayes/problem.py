@@ -154,3 +154,5 @@ class Run(NamedTuple):
     seed: int
     #: The draws a chain that were asked for; more than it has, if it was interrupted.
     requested: int
+    #: What is wrong with the draws' shares of the posterior's modes, if anything.
+    missed: str | None = None

@@ -14,6 +14,7 @@ from ogive.bayes.independence import tailored_chains
 from ogive.bayes.posterior import Posterior
 from ogive.bayes.problem import Problem, Run, Sampler
 from ogive.bayes.target import Target
+from ogive.bayes.verdict import missed_modes
 from ogive.formula.memory import fits_in_memory, too_large_error
 
 _SECONDS_IN_SLICE = 0.1
@@ -127,7 +128,8 @@ def run_chains(problem: Problem, settings: Settings) -> tuple[Target, Run]:
         except KeyboardInterrupt:
             if not done:
                 raise
-    return target, Run(points[:, :done], name, sampler.describe(), warmup, seed, draws)
+    missed = missed_modes(target, points[:, :done], name)
+    return target, Run(points[:, :done], name, sampler.describe(), warmup, seed, draws, missed)
 
 
 def sample(problem: Problem, settings: Settings) -> Posterior:

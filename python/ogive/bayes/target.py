@@ -1,4 +1,4 @@
-"""The posterior density on unconstrained coordinates, and its Laplace approximation."""
+"""The posterior density on unconstrained coordinates, and its Laplace approximations."""
 
 from __future__ import annotations
 
@@ -9,13 +9,11 @@ import numpy as np
 from ogive import _core
 from ogive._lazy import cached_property, snapshot
 from ogive._types import Floats
+from ogive.bayes.modes import Mode, climb, including, search
 from ogive.bayes.problem import Problem
+from ogive.bayes.starts import is_log_concave, no_effects
 from ogive.errors import DataError
-from ogive.inference.covariance import Covariance
 from ogive.links import ParametricLink
-from ogive.links.parametric import shape_range
-
-_NO_SHAPE = np.empty(0)
 
 
 class Target:
@@ -24,7 +22,9 @@ class Target:
     Attributes
     ----------
     mode, root : ndarray
-        ``mode + root @ z``, for standard normal z, is the Laplace approximation.
+        ``mode + root @ z``, for standard normal z, is Laplace's approximation at the largest mode.
+    modes : list of Mode
+        All that were found, largest first.
     cost : float
         About how many seconds one density takes, from the size of the problem alone.
     """
@@ -40,12 +40,17 @@ class Target:
             self.cost += 3e-4 * (2 + len(problem.X) / 256)
         lower = problem.shape_prior.lower
         self._growth, self._centre = np.zeros(len(lower)), lower.copy()
-        self._find_mode(self._first_point())
+        first = self._climb(no_effects(problem))
+        self._keep([first] if is_log_concave(problem) else search(self, first))
         if problem.free:
             self._straighten()
 
     def __getstate__(self) -> dict[str, Any]:
         return snapshot(self, without=("core", "_likelihood", "_packed"))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may know of one mode only."""
+        vars(self).update({"modes": [Mode(state["mode"], state["root"], 0.0, True)], **state})
 
     def log_density(self, u: Floats) -> Floats:
         """Of each row: the log prior, likelihood and Jacobian, with all their constants."""
@@ -138,45 +143,22 @@ class Target:
             constant,
         )
 
-    def _first_point(self) -> Floats:
-        """No effects, and a shape near the standard one."""
-        problem, point = self.problem, np.zeros(self.size)
-        link, (_, _, lower, upper), columns = problem.link, problem.shape_prior, problem.X.shape[1]
-        if isinstance(link, ParametricLink):
-            margin = np.minimum((upper - lower) / 4, 0.15)
-            shape = np.clip(shape_range(link).standard, lower + margin, upper - margin)
-            link, point[self._first_shape :] = link._at(shape), shape[problem.free]
-        shift = 0.0 if problem.offset is None else float(problem.offset.mean())
-        if problem.levels is not None:
-            shares = np.bincount(problem.y.astype(np.intp), problem.weights).cumsum()
-            thresholds = link.quantile(shares[:-1] / shares[-1])
-            point[0], point[columns : self._first_shape] = (
-                -thresholds[0] - shift,
-                np.log(np.diff(thresholds)),
-            )
-        elif link._centre != shift:
-            point[:columns] = np.linalg.lstsq(
-                problem.X, np.full(len(problem.X), link._centre - shift)
-            )[0]
-        return point
-
-    def _find_mode(self, point: Floats) -> None:
-        found = self.core.maximize(self.from_points(point), _NO_SHAPE, 200, 1e-7, True, False)
-        if found.status == "infeasible":
+    def _climb(self, point: Floats) -> Mode:
+        if (mode := climb(self.core, self.from_points(point))) is None:
             raise DataError(
                 f"The {self.problem.link} link gives some row probability zero at the start. Check "
                 "the offset and the scale of the data, or choose a link with unbounded support."
             )
-        self.mode = found.coef
-        # The triangular root is unique, so rounding cannot turn a seed's draws another way.
-        root = Covariance.from_information(found.information, 1.0, "").root
-        lower = np.linalg.qr(root.T).R.T
-        self.root: Floats = lower * np.where(np.diag(lower) < 0, -1.0, 1.0)
+        return mode
+
+    def _keep(self, modes: list[Mode]) -> None:
+        self.modes, self.mode, self.root = modes, modes[0].centre, modes[0].root
 
     def _straighten(self) -> None:
         """Divide the coefficients by the factor at which they grow with the shape near the mode."""
         problem, first, columns = self.problem, self._first_shape, self.problem.X.shape[1]
         point, covariance = self.to_points(self.mode), self.root @ self.root.T
+        others = [self.to_points(mode.centre) for mode in self.modes[1:]]
         # How the predictor's spread moves with each shape parameter, by regression.
         centred = problem.X - problem.X.mean(axis=0)
         eta = centred @ point[:columns]
@@ -187,4 +169,7 @@ class Target:
         self._growth[problem.free] = np.clip(per_w / np.maximum(stretch, 1e-12), -3, 3)
         self._centre = problem.shapes(point)
         del self.core
-        self._find_mode(point)
+        modes = [self._climb(point)]
+        for other in others:
+            modes = including(modes, climb(self.core, self.from_points(other)))
+        self._keep(modes)

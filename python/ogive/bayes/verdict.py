@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ogive._types import Floats
-from ogive.bayes import diagnostics
-from ogive.formula.messages import describe_values
+from ogive.bayes import diagnostics, modes
+from ogive.formula.messages import describe_values, quote
+
+if TYPE_CHECKING:
+    from ogive.bayes.target import Target
 
 _LARGEST_RHAT = 1.01
 _LEAST_ESS_A_CHAIN = 100
+#: The share from which a mode must be covered, and the factor by which Laplace's may be too large.
+_NOTABLE_SHARE, _LAPLACE_ERROR = 0.005, 20
 
 
 def mixing_of(draws: Floats) -> diagnostics.Mixing:
@@ -30,6 +37,46 @@ def is_plainly_mixed(draws: Floats) -> bool:
     bulk, tail, rhat = mixing_of(draws[:, ::step])
     enough = np.minimum(bulk, tail) > 2.5 * _LEAST_ESS_A_CHAIN * chains
     return bool((enough & (rhat < 1 + 0.7 * (_LARGEST_RHAT - 1))).all())
+
+
+def missed_modes(target: Target, points: Floats, sampler: str) -> str | None:
+    """A complaint, unless the chains pass often between the modes, which R-hat cannot tell."""
+    found, (chains, length, size) = target.modes, points.shape
+    if len(found) == 1:
+        return None
+    remedy = "Try a normal prior, or check the covariates for stray values."
+    if sampler != "auto":
+        remedy = "Use sampler='auto'."
+    if len(modes.that_matter(found)) > modes.MOST_MODES:
+        return (
+            f"The posterior has more than {modes.MOST_MODES} modes, and the draws may miss some. "
+            "Try a normal prior, or one of a larger scale."
+        )
+    expected = modes.shares(found)
+    nearest = modes.nearest(found, target.from_points(points.reshape(-1, size)))
+    seen = np.bincount(nearest, minlength=len(found)) / len(nearest)
+    poor = (expected >= _NOTABLE_SHARE) & (seen < expected / _LAPLACE_ERROR)
+    notable = np.flatnonzero(np.maximum(seen, expected) >= _NOTABLE_SHARE)
+    if len(modes.that_matter(found)) > 1:
+        visits = nearest.reshape(chains, length) == notable[:, None, None]
+        poor[notable] |= diagnostics.mixing(1.0 * visits).ess_bulk < _LEAST_ESS_A_CHAIN * chains
+    if not poor.any():
+        return None
+    k = np.flatnonzero(poor)[-1]
+    problem, other = target.problem, int(k == 0)
+    centres = np.array([found[k].centre, found[other].centre])
+    here, there = problem.report(target.to_points(centres))
+    # The parameter that tells the two apart best, by its deviation at the narrower.
+    steps = [
+        problem.report(target.to_points(found[m].centre + found[m].root.T)) for m in (k, other)
+    ]
+    deviations = np.linalg.norm(np.array(steps) - [[here], [there]], axis=1).min(axis=0)
+    j = np.argmax(np.abs(here - there) / deviations)
+    return (
+        "The posterior has several modes, and the chains pass between them too seldom. That "
+        f"with {quote(problem.names[j])} near {here[j]:.3g}, where another has {there[j]:.3g}, "
+        f"holds roughly {expected[k]:.1%} of the posterior and {seen[k]:.1%} of the draws. {remedy}"
+    )
 
 
 def complaint_about(

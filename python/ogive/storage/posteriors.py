@@ -108,6 +108,7 @@ def write_posterior(posterior: Posterior, rows: bool) -> Record:
             "warmup": run.warmup,
             "requested": run.requested,
             "seed": str(run.seed),
+            **({"missed": run.missed} if run.missed else {}),
         },
         "rows": own,
     }
@@ -174,6 +175,7 @@ def read_posterior(field: Field, context: Context) -> Posterior:
         warmup=run["warmup"].integer(),
         seed=run["seed"].digits(),
         requested=run["requested"].integer(),
+        missed=run["missed"].text() if "missed" in run.value else None,
     )
     nobs = field["nobs"].integer(1, count)
     if not context.rows:
