@@ -19,6 +19,8 @@ from ogive.links.parametric import Parameter
 _SLOPE_SCALE, _INTERCEPT_SCALE = 2.5, 5.0
 #: A column that has one value in this share of the rows is scaled by the others.
 _MOSTLY = 0.9
+#: A value is a stray if it lies this many times the central 80% of its column beyond that.
+_STRAY = 10.0
 _DEFAULT_DF = 1.0
 _GAP_SD = 2.0
 #: By the scale that a shape parameter is sampled on: its label, and its default deviation.
@@ -119,6 +121,18 @@ def _step(column: Floats, weights: Floats | None) -> float:
     return math.sqrt(np.average((values - values[usual]) ** 2, weights=counts))
 
 
+def _without_strays(X: Floats, weights: Floats | None) -> Floats | None:
+    """The weights; or one for each cell, if some are so far out that they must have none.
+
+    A code for a missing value would inflate its column's deviation, and so narrow the prior.
+    """
+    low, high = np.quantile(X, [0.1, 0.9], axis=0, weights=weights, method="inverted_cdf")
+    reach = np.where(high > low, _STRAY * (high - low), np.inf)
+    if (kept := (low - reach <= X) & (high + reach >= X)).all():
+        return weights
+    return np.asarray(kept * (1.0 if weights is None else weights[:, None]))
+
+
 def default_prior(
     X: Floats, weights: Floats | None, level: float, link: Link
 ) -> tuple[CoefficientPrior, str]:
@@ -129,11 +143,12 @@ def default_prior(
     volume grows, and so leaves the shape to the likelihood.
     """
     unit, mean = link_unit(link), np.zeros(X.shape[1])
-    centres = np.average(X, axis=0, weights=weights)
+    typical = _without_strays(X, weights)
+    centres = np.average(X, axis=0, weights=typical)
     constant = np.ptp(X if weights is None else X[weights > 0], axis=0) == 0
     intercept = np.flatnonzero(constant & (centres != 0))[:1]
     deviations = X - centres * ~constant if len(intercept) else X
-    spread = np.sqrt(np.average(deviations**2, axis=0, weights=weights))
+    spread = np.sqrt(np.average(deviations**2, axis=0, weights=typical))
     steps = np.array([_step(column, weights) for column in X.T])
     spread = np.maximum(spread, steps)
     whiten = np.diag(np.where(spread > 0, spread, 1) / (_SLOPE_SCALE * unit))

@@ -19,15 +19,17 @@ from ogive.models.categories import Categories
 from ogive.models.glm_problem import GlmProblem
 from ogive.models.ordinal_problem import OrdinalProblem
 
-#: The links whose densities are log-concave, as then are their likelihoods (Pratt 1981).
-_LOG_CONCAVE = (links.Logit(), links.Probit(), links.Cloglog(), links.Loglog())
 #: In standard deviations of a column.
 _FAR_OUT = 5
 
 
+def _has_one_maximum(problem: Problem) -> bool:
+    return problem.link._is_log_concave and not problem.free
+
+
 def is_log_concave(problem: Problem) -> bool:
     """Whether the likelihood and the coefficients' prior both are, so that one search will do."""
-    return problem.link in _LOG_CONCAVE and problem.coefficient_prior.df == math.inf
+    return _has_one_maximum(problem) and problem.coefficient_prior.df == math.inf
 
 
 def no_effects(problem: Problem) -> Floats:
@@ -63,7 +65,7 @@ def likelihood_maxima(problem: Problem) -> Iterator[Floats]:
     the mass is at the fit of the other rows.
     """
     fits = [(problem, problem.link)]
-    if problem.link not in _LOG_CONCAVE:
+    if not _has_one_maximum(problem):
         fits.append((problem, links.Logit()))
         weights = problem.prior_weights
         squares = np.square(problem.X - np.average(problem.X, axis=0, weights=weights))

@@ -32,7 +32,12 @@ from ogive.formula.design import (
 from ogive.formula.evaluate import infinite_error
 from ogive.formula.frames import Frame, open_frame
 from ogive.formula.layout import Term
-from ogive.formula.memory import SQUARES_IN_A_FIT, fits_in_memory, too_large_error
+from ogive.formula.memory import (
+    SQUARES_IN_A_FIT,
+    check_not_too_wide,
+    fits_in_memory,
+    too_large_error,
+)
 from ogive.formula.messages import quote
 from ogive.formula.scope import Functions
 from ogive.formula.screening import screen_factor
@@ -178,6 +183,7 @@ def _check_width(X: Floats) -> None:
         if isinstance(X, SparseDesign):
             remedy = "X may be sparse, but its cross-products are dense: use fewer columns."
         raise too_large_error(f"A fit of {X.shape[1]:,} coefficients", cells, remedy)
+    check_not_too_wide(*X.shape, "Use fewer columns, or transpose X if its rows are the variables.")
 
 
 def design_from_arrays(X: Any, y: Any = None, *, extras: Mapping[str, Any] | None = None) -> Design:

@@ -12,6 +12,8 @@ from ogive.errors import DataError
 
 #: The p x p matrices that a fit holds at once, which in a wide one are most of its memory.
 SQUARES_IN_A_FIT = 8
+#: The most columns of a design that has fewer rows. Its rank takes time as their cube.
+_WIDEST_BEYOND_ROWS = 10_000
 _ALWAYS_FITS = 1 << 26  # bytes; below this, asking the system costs more than the matrix
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -49,3 +51,13 @@ def too_large_error(what: str, cells: int, remedy: str) -> DataError:
         f"{what} is too large for memory: it needs {_gigabytes(8 * cells)}, and "
         f"{_gigabytes(available_memory())} are available. {remedy}"
     )
+
+
+def check_not_too_wide(rows: int, columns: int, remedy: str) -> None:
+    """Refuse what would take many minutes and most of the memory, to alias nearly every column."""
+    if columns > max(rows, _WIDEST_BEYOND_ROWS):
+        raise DataError(
+            f"A fit of {columns:,} coefficients to {rows:,} rows is too large: it needs "
+            f"{_gigabytes(8 * SQUARES_IN_A_FIT * columns**2)} of memory, and the rows determine no "
+            f"more than {rows:,} of them. {remedy}"
+        )

@@ -45,6 +45,12 @@ def refit_without(full: Model, columns: Sequence[int], name: str) -> Submodel:
     model = full.refitted(without=columns)
     if full.has_penalised_ratios:
         return within(full, model, name)
+    if model.convergence._at_corner:
+        warn(
+            f"The tests that use {name} are approximate. {model.convergence.messages[0]}",
+            ConvergenceWarning,
+        )
+        return Submodel(model, name)
     return _checked(Submodel(model, name), model.convergence.status != "not converged")
 
 

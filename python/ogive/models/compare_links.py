@@ -165,7 +165,7 @@ class _OrdinalContest(LinkContest[OrdinalModel]):
         own = model.probabilities[test, categories.y[test].astype(np.intp)]
         with np.errstate(divide="ignore"):
             held_out = float(self.weights[test] @ np.log(np.nan_to_num(own)))
-        return Fold(held_out, model.optimum.loglik, model.convergence.status)
+        return Fold(held_out, model.optimum.loglik, model.convergence)
 
 
 class _BinomialContest(LinkContest[GlmModel]):
@@ -200,7 +200,7 @@ class _BinomialContest(LinkContest[GlmModel]):
         held_out = self._on_rows(test, self.logit.problem.X[test], link, threads).likelihood()
         loglik = held_out.evaluate(design_coefficients(optimum), optimum.shape, "none").loglik
         loglik = loglik if math.isfinite(loglik) else -math.inf
-        return Fold(loglik, optimum.loglik, convergence.status)
+        return Fold(loglik, optimum.loglik, convergence)
 
     def _on_rows(self, rows: Bools, X: Floats, link: Link, threads: int) -> GlmProblem:
         problem = self.logit.problem

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -27,7 +27,7 @@ from ogive.inference.wald import critical_value
 from ogive.links import Link, ParametricLink
 from ogive.links.parametric import shape_range
 from ogive.report.comparison import LinkComparison, LinkRow
-from ogive.solvers.convergence import Status
+from ogive.solvers.convergence import Convergence
 
 ModelT = TypeVar("ModelT", bound=Model)
 FitT = TypeVar("FitT")
@@ -46,7 +46,7 @@ class Fold(NamedTuple):
 
     held_out: float
     fitted: float
-    status: Status
+    convergence: Convergence
 
 
 def read_links(links: str | Link | Iterable[str | Link] | None) -> dict[str, Link]:
@@ -176,17 +176,8 @@ class LinkContest(ABC, Generic[ModelT]):
                 self.fold(link, (folds >= 0) & (folds != k), folds == k, threads)
                 for k in range(folds.max() + 1)
             ]
-            # Rows that alone prevent separation get a loss that depends on where the search stops.
-            failures = {"not converged": "no convergence"}
-            failures |= {} if self._separated else {"separation": "separation"}
-            for status, cause in failures.items():
-                if stuck := [str(k) for k, fold in enumerate(results, 1) if fold.status == status]:
-                    remarks.append(
-                        f"no maximum was reached in {len(stuck)} of the {len(results)} folds "
-                        f"({cause} in fold {', '.join(stuck[:8])}{', ...' * (len(stuck) > 8)}), "
-                        "so there is no CV loss"
-                    )
-            if not remarks:
+            remarks += self._faults_of(results)
+            if all(fold.convergence._at_corner or not self._fault(fold) for fold in results):
                 loss = -sum(fold.held_out for fold in results) / float(self.weights.sum())
             if loss == math.inf:
                 remarks.append("a held-out response had probability zero")
@@ -197,6 +188,25 @@ class LinkContest(ABC, Generic[ModelT]):
             remarks.append(str(error))
         note = " ".join([row.note, *(f"Cross-validation: {remark}." for remark in remarks)])
         return row._replace(cv_log_loss=loss, note=note.strip(), flags=(*row.flags, *remarks))
+
+    def _fault(self, fold: Fold) -> str:
+        if fold.convergence._at_corner:
+            return "a corner of the likelihood"
+        # Rows that alone prevent separation get a loss that depends on where the search stops.
+        if fold.convergence.status == "separation":
+            return "" if self._separated else "separation"
+        return "" if fold.convergence.converged else "no convergence"
+
+    def _faults_of(self, folds: Sequence[Fold]) -> Iterator[str]:
+        faults = [self._fault(fold) for fold in folds]
+        for fault in filter(None, dict.fromkeys(faults)):
+            stuck = [str(k) for k, found in enumerate(faults, 1) if found == fault]
+            usable = folds[faults.index(fault)].convergence._at_corner
+            yield (
+                f"no maximum was reached in {len(stuck)} of the {len(folds)} folds "
+                f"({fault} in fold {', '.join(stuck[:8])}{', ...' * (len(stuck) > 8)}), "
+                f"so {'the CV loss is approximate' if usable else 'there is no CV loss'}"
+            )
 
 
 def _outdone(rival: str, gain: float) -> str:

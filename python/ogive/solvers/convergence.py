@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from ogive import _core
 from ogive.errors import BoundaryWarning, ConvergenceWarning, IdentificationWarning, warn
 from ogive.links import Link, ParametricLink
@@ -14,6 +16,7 @@ from ogive.solvers.shape_search import ShapeSearch
 _HALF_CHI_SQUARED = 1.92
 #: A standard error, on the core's scale, whose interval spans most shapes of practical interest.
 _WIDE = 2.0
+_GAIN_IN_A_CYCLE = 0.01
 
 Status = Literal["converged", "boundary", "separation", "not converged"]
 
@@ -64,6 +67,11 @@ class Convergence(NamedTuple):
     def messages(self) -> tuple[str, ...]:
         return tuple(finding.message for finding in self.findings)
 
+    @property
+    def _at_corner(self) -> bool:
+        """Whether the search stopped on a corner, where the log-likelihood is its maximum's."""
+        return _AT_CORNER in self.messages
+
     def _announce(self) -> None:
         """Issue the warnings."""
         for finding in self.findings:
@@ -90,12 +98,14 @@ def report(
     return Convergence(status, *evidence, separated, on_bound, findings)
 
 
+_AT_CORNER = (
+    "The fit did not converge: no step improves the likelihood, although its slope is not zero. A "
+    "shape that ends the link's support abruptly gives the likelihood such corners; bounds= can "
+    "exclude it."
+)
 _CAUSES = {
     "exhausted": "it reached the limit on iterations. Raise max_iter, or simplify the model",
-    "stalled": (
-        "no step improves the likelihood, although its slope is not zero. A shape that ends the "
-        "link's support abruptly gives the likelihood such corners; bounds= can exclude it"
-    ),
+    "stalled": "no step improves the likelihood, although its slope is not zero",
     "flat": "the likelihood is flat in some direction, along which the estimates are arbitrary",
     "blocked": "the fitted means ran into the edge of their range. Another link may suit the data",
     "infeasible": "the likelihood is zero at this shape of the link",
@@ -113,6 +123,8 @@ def verdict_on(maximum: _core.Maximum) -> Convergence:
 def assess(solution: Solution, link: Link) -> Convergence:
     """The same for any search, with what there is to say of an estimated shape."""
     verdict = verdict_on(solution.maximum)
+    if _is_corner(solution.maximum, link):
+        verdict = verdict._replace(findings=(Finding(ConvergenceWarning, _AT_CORNER),))
     if solution.search is None or not solution.search.free or not isinstance(link, ParametricLink):
         return verdict
     on_bound = _bounds_reached(link, solution.maximum)
@@ -120,6 +132,14 @@ def assess(solution: Solution, link: Link) -> Convergence:
     findings += _identification(link, solution.search, solution)
     status: Status = "boundary" if on_bound and verdict.converged else verdict.status
     return verdict._replace(status=status, on_bound=tuple(on_bound), findings=tuple(findings))
+
+
+def _is_corner(maximum: _core.Maximum, link: Link) -> bool:
+    """Each row that reaches the end of a link's support makes one, at which steps stall or cycle."""
+    cycling = maximum.status == "exhausted" and maximum.decrement < _GAIN_IN_A_CYCLE
+    if not (maximum.status == "stalled" or cycling) or not isinstance(link, ParametricLink):
+        return False
+    return bool(np.isfinite(link._core_link.quantile(np.array([0.0, 1.0]), maximum.shape)).any())
 
 
 def _identification(link: ParametricLink, search: ShapeSearch, solution: Solution) -> list[Finding]:
