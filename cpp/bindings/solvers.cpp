@@ -63,12 +63,28 @@ void bind_results(py::module_& module) {
                                if (fit.sums.information.rows() < k) return HUGE_VAL;
                                return inflation(fit.sums.information.topLeftCorner(k, k));
                              })
+      .def_property_readonly("irregularity",
+                             [](const Maximum& fit) -> std::optional<double> {
+                               const Index k = fit.observed.rows();
+                               if (k == 0) return std::nullopt;
+                               const Matrix expected = fit.sums.information.topLeftCorner(k, k);
+                               return irregularity(expected, fit.observed - expected);
+                             })
       .def_readonly("deferred", &Maximum::deferred)
       .def_readonly("iterations", &Maximum::iterations)
       .def_readonly("passes", &Maximum::passes)
       .def_readonly("decrement", &Maximum::decrement)
       .def_readonly("last_step", &Maximum::last_step);
 
+  module.def(
+      "irregularity",
+      [](const Matrix& information, const Matrix& excess) {
+        const Index k = information.rows();
+        require(k > 0 && information.cols() == k && excess.rows() == k && excess.cols() == k,
+                "the matrices must be square and of one size");
+        return irregularity(information, excess);
+      },
+      "information"_a, "excess"_a);
   module.attr("LARGEST_SAFE_INFLATION") = kLargestSafeInflation;
 }
 
@@ -111,6 +127,16 @@ void bind_objective(py::module_& module) {
           },
           "coef"_a, "shape"_a, "target"_a, "max_iterations"_a = 100, "rough"_a = 0.0,
           "known"_a = py::none(), WithoutGil())
+      .def(
+          "leap",
+          [](const Objective& self, const Maximum& near, const Vector& target, bool grows,
+             int max_iterations, double rough) {
+            check_sizes(self, near.coef, {near.shape.size(), target.size()});
+            require(near.sums.information.rows() == near.coef.size() + target.size(),
+                    "the sums must cover the shape");
+            return leap(self, near, target, grows, {max_iterations, rough});
+          },
+          "near"_a, "target"_a, "grows"_a, "max_iterations"_a, "rough"_a, WithoutGil())
       .def(
           "climb",
           [](const Objective& self, const Vector& coef, const Vector& shape, const Vector& lower,

@@ -15,8 +15,9 @@ struct negative_binomial {
   // - theta log((y + theta) / (mean + theta)). Neither term is then much larger than the score.
   OGIVE_INLINE Row at(const LinkColumns& link, int row, V y) const {
     const V mean = at_most(load(link.cdf + row), kHugeMean), rate = load(link.cdf_rate + row);
-    const V residual = y - mean, inverse = 1.0 / (mean + theta);
-    const V across = 1.0 / (at_least(mean, kTinyMean) * (y + theta));
+    const V residual = y - mean, product = at_least(mean, kTinyMean) * (y + theta);
+    const V both = 1.0 / (product * (mean + theta));  // one division serves for two
+    const V inverse = both * product, across = both * (mean + theta);
     const V ratio = select(y > V(0.0), y * (mean + theta) * across, 2.0);
     const V events = log_of(ratio, theta * residual * across);
     const V rest = log_of((y + theta) * inverse, residual * inverse);

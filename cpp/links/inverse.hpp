@@ -13,6 +13,7 @@ struct inverse : Transformation {
     p.log_cdf = -log(eta);
     p.cdf_rate = -mean;
     p.sf = (eta - 1.0) * mean;
+    p.sf_rate = p.density / p.sf;
     p.log_sf = select(mean > V(0.5), log(p.sf), p.log_sf);
     return p;
   }

@@ -14,6 +14,7 @@ struct inverse_squared : Transformation {
     p.log_cdf = -0.5 * log(eta);
     p.cdf_rate = -0.5 * reciprocal;
     p.sf = (eta - 1.0) * reciprocal / (1.0 + mean);
+    p.sf_rate = p.density / p.sf;
     p.log_sf = select(mean > V(0.5), log(p.sf), p.log_sf);
     return p;
   }

@@ -12,6 +12,7 @@ struct square_root : Transformation {
     p.log_cdf = 2.0 * log(abs(eta));
     p.cdf_rate = 2.0 * p.bend;
     p.sf = (1.0 - eta) * (1.0 + eta);
+    p.sf_rate = p.density / p.sf;
     p.log_sf = select(p.cdf > V(0.5), log(p.sf), p.log_sf);
     return p;
   }

@@ -31,10 +31,11 @@ double small_step(std::vector<double>& distances) {
 
 // From rows at steps of the golden ratio, which no sorting or period of the data can defeat.
 Spread spread_of(const Strided& x, Index column, std::vector<double>& values) {
-  const Index count = std::min(x.rows, std::clamp<Index>(x.rows / 16, 48, 1024));
+  const Index count = std::min(x.rows, std::clamp<Index>(x.rows / 256, 31, 511));
   const double rows = static_cast<double>(x.rows), step = 0.6180339887498949 * rows;
   values.clear();
-  for (double at = 0; const Index k : all_of(count)) {
+  double at = 0;
+  for (Index k = 0; k < count; ++k) {
     const Index row = count == x.rows ? k : static_cast<Index>(at);
     const double value = x.data[row * x.row_stride + column * x.column_stride];
     if (std::isfinite(value)) values.push_back(value);
@@ -48,7 +49,7 @@ Spread spread_of(const Strided& x, Index column, std::vector<double>& values) {
 }
 
 void add_dense(const Rows& design, const Strided& x, Index first, std::vector<Outlier>& found) {
-  if (x.columns == 0) return;
+  if (x.columns == 0 || x.row_stride == 0) return;
   std::vector<Spread> spreads;
   std::vector<double> values;
   for (Index j = 0; j < x.columns; ++j) spreads.push_back(spread_of(x, j, values));

@@ -111,6 +111,16 @@ double inflation(const Matrix& gram) {
   return largest;
 }
 
+double irregularity(const Matrix& information, const Matrix& excess) {
+  constexpr double kInfinity = std::numeric_limits<double>::infinity();
+  Matrix lower, vectors;
+  if (!excess.allFinite() || !cholesky(information, lower)) return kInfinity;
+  Vector changes;
+  eigen_decompose(congruence(excess, inverse_of_lower(lower).transpose()), changes, vectors);
+  if (!(changes[0] > -1)) return kInfinity;
+  return std::max(-std::log1p(changes[0]), std::log1p(changes[changes.size() - 1]));
+}
+
 Basis find_basis(const Matrix& gram, const std::function<Matrix(const Matrix&)>& gram_in_basis,
                  double tolerance) {
   const Index size = gram.rows();

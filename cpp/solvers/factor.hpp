@@ -32,6 +32,10 @@ class Factor {
 double inflation(const Matrix& gram);
 inline constexpr double kLargestSafeInflation = 1e7;
 
+// The logarithm of the largest factor by which adding `excess` changes the information in any
+// direction. Infinite unless it is positive definite, before and after.
+double irregularity(const Matrix& information, const Matrix& excess);
+
 // The independent columns of X, and a basis in which they are well conditioned.
 struct Basis {
   std::vector<Index> kept;

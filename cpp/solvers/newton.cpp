@@ -53,7 +53,9 @@ class Search {
       fit_.sums = evaluate(fit_.coef, Curvature::expected);
     }
     if (fit_.sums.information.size() == 0) fit_.sums.information = information_;
-    return fit_;
+    const bool exact = updates_.empty() && rough_error_ == 0 && !traits_.canonical;
+    if (held_ == Curvature::expected && is_observed_ && exact) fit_.observed.swap(information_);
+    return std::move(fit_);
   }
 
  private:
@@ -62,8 +64,10 @@ class Search {
     double last_distance = std::numeric_limits<double>::infinity();
     double last_size = last_distance;
     for (int obstructed = 0;; ++fit_.iterations) {
-      const Vector step = direction(fit_.sums.score.head(k));
-      const double size = fit_.last_step = traits_.metric.relative(step, fit_.coef);
+      Vector step = solve(fit_.sums.score.head(k));
+      double size = traits_.metric.relative(step, fit_.coef);
+      if (!(size < kAbsurdStep)) step = steepest_ascent(), size = kLongestStep;
+      fit_.last_step = size;
       fit_.decrement = std::abs(step.dot(fit_.sums.score.head(k)));
       if (fit_.decrement < options_.rough) return Status::converged;
 
@@ -116,11 +120,10 @@ class Search {
     }
   }
 
-  // Newton's step; or, where the curvature has vanished into rounding, the steepest ascent.
-  Vector direction(const Vector& score) {
+  // For where the curvature has vanished into rounding.
+  Vector steepest_ascent() const {
     const Metric& metric = traits_.metric;
-    const Vector step = solve(score);
-    if (metric.relative(step, fit_.coef) < kAbsurdStep) return step;
+    const Vector score = fit_.sums.score.head(fit_.coef.size());
     const Vector ascent = Factor(metric.gram, metric.gram).solve(score.stableNormalized());
     return ascent * (kLongestStep / metric.relative(ascent, fit_.coef));
   }

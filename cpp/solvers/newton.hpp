@@ -18,6 +18,8 @@ struct Maximum {
   Vector coef, shape;
   Sums sums;
   Vector anchor;  // where the sums were taken: `coef` before its last, negligible step
+  // The observed information of a step before, if the sums hold the expected and that differs.
+  Matrix observed;
   Status status = Status::exhausted;
   bool deferred = false;  // the information is only approximate
   int iterations = 0;

@@ -162,6 +162,15 @@ Maximum follow(const Objective& objective, const Vector& coef, const Vector& sha
   return tracker.finish(here, here.status, steps + here.iterations, {.rough = 1});
 }
 
+Maximum leap(const Objective& objective, const Maximum& near, const Vector& target, bool grows,
+             const ShapeOptions& options) {
+  const Profile profile(objective, near);
+  const Vector step = target - near.shape;
+  const Vector guess = grows ? predict(objective.traits().metric, near.coef, profile, step)
+                             : near.coef + profile.correction + times(profile.tangent, step);
+  return Tracker(objective).settle(guess, target, options.rough, options.max_iterations);
+}
+
 Maximum climb(const Objective& objective, const Vector& coef, const Vector& shape,
               const Vector& lower, const Vector& upper, const ShapeOptions& options) {
   Tracker tracker(objective);

@@ -22,6 +22,11 @@ struct ShapeOptions {
 Maximum follow(const Objective& objective, const Vector& coef, const Vector& shape,
                const Vector& target, const ShapeOptions& options);
 
+// One stride from `near`, whose sums cover the shape, to a maximum at `target`, of whatever mode.
+// The coefficients are expected to grow exponentially on the way, or else in a straight line.
+Maximum leap(const Objective& objective, const Maximum& near, const Vector& target, bool grows,
+             const ShapeOptions& options);
+
 // The local maximum over the coefficients and the shape, within bounds. Equal bounds fix a
 // parameter.
 Maximum climb(const Objective& objective, const Vector& coef, const Vector& shape,

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import ogive as og
+from ogive.bayes.resolve import default_prior
 from tests.bayes.moments import Moments, assert_same_moments
 from tests.bayes.quadrature import problem_of
 
@@ -68,3 +69,11 @@ def test_a_saved_posterior_keeps_its_prior(tmp_path, monkeypatch):
     loaded = og.load(tmp_path / "post.ogive")
     assert deviations(loaded._problem)[1] > 35
     assert_allclose(loaded.log_marginal_likelihood(), post.log_marginal_likelihood())
+
+
+@pytest.mark.parametrize("strays", [1, 25])
+def test_a_stray_code_does_not_narrow_the_prior(strays):
+    x = np.random.default_rng(0).normal(12, 3, 600)
+    X = np.c_[np.ones(600), np.r_[np.full(strays, 9999), x[strays:]]]
+    whiten = default_prior(X, None, 0.0, og.links.Logit())[0].whiten
+    np.testing.assert_allclose(whiten, [[0.2, x[strays:].mean() / 5], [0, x[strays:].std() / 2.5]])

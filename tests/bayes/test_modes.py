@@ -211,13 +211,14 @@ def test_a_stray_code_under_the_cauchit(code, events):
 @pytest.mark.parametrize("model", [og.bayes.glm, og.bayes.ordinal])
 @pytest.mark.parametrize(("link", "prior"), [("cauchit", Normal(0, 3)), ("gosset", None)])
 def test_a_missing_value_code_in_mroz(model, link, prior):
-    """Under such tails one row can move a posterior only a little."""
+    """Under such tails one row moves a slope little, but for the scale that goes with nu."""
     data = og.datasets.mroz().astype(float)
     data.loc[0, "klt6"] = 999
     options = {"link": link, "prior": prior, "seed": 1}
     post = model("inlf ~ klt6 + age + educ + exper", data, **options)
     without = model(post.formula, data[1:], **options)
-    assert abs(post.coef["klt6"] - without.coef["klt6"]) < 0.3 * without.se["klt6"]
+    ours, theirs = (p.to_frame().eval("klt6 / exper") for p in (post, without))
+    assert abs(ours.mean() - theirs.mean()) < 0.3 * theirs.std()
 
 
 def test_a_log_concave_posterior_is_searched_once(monkeypatch):

@@ -1,5 +1,6 @@
 import itertools
 import pickle
+import signal
 
 import mpmath as mp
 import numpy as np
@@ -155,3 +156,28 @@ def test_separation_is_named(panel):
 def test_bad_input(panel, formula, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         og.clogit(formula, panel, **options)
+
+
+@pytest.mark.parametrize("sizes", [(1100, 100_000), (100_000, 100_000)])
+def test_a_signal_stops_huge_strata_on_any_thread(sizes):
+    """The first case leaves the main thread waiting for the other."""
+    rng, n = np.random.default_rng(0), sum(sizes)
+    X, y = rng.normal(size=(n, 150)), 1.0 * (rng.random(n) < 0.5)
+    starts = np.cumsum([0, *sizes])
+    likelihood = _core.ConditionalLikelihood(X, y, None, starts, np.ones(2), np.eye(150), 2)
+    ticks = []
+
+    def tick(*_):
+        """Signals that go unheard count once, so only a pass that keeps listening gets three."""
+        ticks.append(None)
+        if len(ticks) == 3:
+            raise KeyboardInterrupt
+
+    before = signal.signal(signal.SIGALRM, tick)
+    signal.setitimer(signal.ITIMER_REAL, 0.06, 0.06)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            likelihood.evaluate(np.zeros(150), np.empty(0))
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)

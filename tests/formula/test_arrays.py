@@ -143,3 +143,9 @@ def test_an_intercept_is_a_constant_column_that_is_not_zero():
         saved = pickle.dumps(design_from_arrays(matrix, None).spec)
         assert len(saved) < 400
         assert pickle.loads(saved).has_intercept is expected
+
+
+def test_an_x_far_wider_than_long_is_refused_whatever_the_memory(monkeypatch):
+    monkeypatch.setattr("ogive.formula.memory.available_memory", lambda: 1e15)
+    with pytest.raises(DataError, match="15,000 coefficients to 100 rows is too large"):
+        design_from_arrays(np.ones((100, 15_000)))

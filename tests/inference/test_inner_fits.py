@@ -213,3 +213,16 @@ def test_a_padded_fit_that_does_not_converge():
         fitted = LinkClassifier(max_iter=1).fit(np.arange(8.0)[:, None], [0] * 4 + [1] * 4)
     assert [w.category for w in caught] == [og.SeparationWarning, og.ConvergenceWarning]
     assert not fitted.result_.converged
+
+
+def test_a_fold_or_submodel_on_a_corner_is_named_and_still_counts():
+    """Its log-likelihood is that of the maximum, at which the slope need not be zero."""
+    rng = np.random.default_rng(0)
+    data = {"a": rng.normal(size=400), "b": rng.normal(size=400)}
+    data["y"] = rng.uniform(-2, 2, 400) < data["a"]
+    row = og.compare_links("y ~ a + b", data, links="aranda_ordaz", cv=10, seed=1).table.iloc[0]
+    assert "a corner of the likelihood in fold" in row["note"]
+    assert not np.isnan(row["cv_log_loss"])
+    table, text = recorded(lambda: og.anova(og.glm(WORK, MROZ, link="pregibon")))
+    assert "are approximate" in text
+    assert table["p_value"].iloc[1:].notna().all()

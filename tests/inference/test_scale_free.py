@@ -186,6 +186,13 @@ def test_a_file_of_the_first_release(name):
     assert_allclose(z_values(old), z_values(new), rtol=0.15 if name == "ordinal" else 1e-4)
 
 
+@pytest.mark.filterwarnings("ignore::ogive.BoundaryWarning")
+def test_a_summary_says_when_the_link_is_too_near_a_step():
+    steep = og.glm("quit ~ male + dex + poly(lex, 2)", shared_csv("weco"), link="stukel")
+    assert "near a step" in " ".join(str(steep).split())
+    assert "near a step" not in " ".join(str(og.glm(WORK, MROZ, link="gosset")).split())
+
+
 def test_a_plot_says_that_its_intervals_are_not_tests():
     from matplotlib.figure import Figure
 

@@ -54,6 +54,7 @@ class Maximum:
     information: Floats
     status: Literal["converged", "flat", "blocked", "stalled", "exhausted", "infeasible"]
     inflation: float
+    irregularity: float | None
     deferred: bool
     iterations: int
     passes: int
@@ -91,6 +92,9 @@ class Objective:
         max_iterations: int = 100,
         rough: float = 0.0,
         known: Maximum | None = None,
+    ) -> Maximum: ...
+    def leap(
+        self, near: Maximum, target: Floats, grows: bool, max_iterations: int, rough: float
     ) -> Maximum: ...
     def climb(
         self,
@@ -209,6 +213,7 @@ def spread_to_matches(
 def split_columns(
     starts: NDArray[Any], indices: NDArray[Any], values: NDArray[Any], columns: int, share: float
 ) -> tuple[Floats, list[int], Floats, NDArray[Any], Ints]: ...
+def irregularity(information: Floats, excess: Floats) -> float: ...
 def inverse_root(symmetric: Floats) -> Floats | None: ...
 def squared_row_lengths(x: Floats, basis: Floats, threads: int) -> Floats: ...
 def group_sums(

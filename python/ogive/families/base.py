@@ -16,6 +16,8 @@ from ogive.formula import Design, Response
 from ogive.formula.messages import describe_values, quote
 from ogive.links import Link
 
+_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+
 
 class Outcome(NamedTuple):
     """A checked response. For the binomial, y is a proportion and `weights` include the trials."""
@@ -151,7 +153,7 @@ class Family(ABC):
         # An exact fit leaves no dispersion to estimate.
         exact = self.estimates_dispersion and design.offset is None
         if lowest == highest and (exact or lowest == self._mean_range[0]) and not may_be_constant:
-            raise constant_error(response, f"{lowest:g}")
+            raise constant_error(response, f"{lowest:g}", has_firth=self.name == "poisson")
         return outcome
 
     def _check_range(self, design: Design, outcome: Outcome, lowest: float) -> None:
@@ -165,11 +167,14 @@ def stirling_error(x: Floats | float) -> Floats:
     """log x! less Stirling's formula, (x + 1/2) log x - x + log(2 pi) / 2, for positive x."""
     from scipy.special import gammaln
 
-    small, inverse = np.minimum(x, 30), 1 / np.maximum(x, 30)
-    direct = gammaln(small + 1) - (small + 0.5) * np.log(small) + small - math.log(2 * math.pi) / 2
+    x = np.asarray(x, dtype=np.float64)
+    inverse = 1 / np.maximum(x, 15)
     square = inverse * inverse
-    series = inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680)))
-    return np.where(small < 30, direct, series)
+    tail = 1 / 1260 - square * (1 / 1680 - square / 1188)
+    errors = np.asarray(inverse * (1 / 12 - square * (1 / 360 - square * tail)))
+    small = x[below := x < 15]
+    errors[below] = gammaln(small + 1) - (small + 0.5) * np.log(small) + small - _LOG_ROOT_TWO_PI
+    return errors
 
 
 def required_response(design: Design) -> Response:
@@ -205,9 +210,10 @@ def range_error(design: Design, outcome: Outcome, wrong: np.ndarray, rule: str) 
     )
 
 
-def constant_error(response: Response, value: str) -> DataError:
+def constant_error(response: Response, value: str, *, has_firth: bool = False) -> DataError:
     """The error for a response that never varies."""
+    remedy = " If there truly are no events, og.glm's method='firth' has an estimate." * has_firth
     return DataError(
         f"The response {quote(response.name)} is constant: it is {value} in every row used, so "
-        "there is nothing to model. Check how it is coded, and which rows are left."
+        f"there is nothing to model. Check how it is coded, and which rows are left.{remedy}"
     )

@@ -41,7 +41,7 @@ class Binomial(Family):
     _is_discrete = True
 
     def _is_concave(self, link: Link) -> bool:
-        return link._is_log_concave or super()._is_concave(link)
+        return link._is_log_concave or link.name in self._concave_links
 
     def _variance(self, fitted: Means) -> Floats:
         return fitted.mean * fitted.complement
@@ -104,7 +104,8 @@ class Binomial(Family):
             raise DataError(f"{error} {_remedy(response.name, y, lowest, highest)}")
         if lowest == highest and lowest in (0, 1) and not may_be_constant:
             levels = response.levels
-            raise constant_error(response, quote(levels[int(lowest)]) if levels else f"{lowest:g}")
+            value = quote(levels[int(lowest)]) if levels else f"{lowest:g}"
+            raise constant_error(response, value, has_firth=self.has_likelihood)
         if not outcome.whole and self.has_likelihood and ((y > 0) & (y < 1)).any():
             counts = y if weights is None else y * weights
             if trials is not None:

@@ -47,6 +47,7 @@ from ogive.formula.spec import DesignSpec, Variable, code_response
 from ogive.formula.values import Basis, Factor, all_finite
 
 _BLOCK = 1 << 18  # cells looked at in one step of a scan
+_NARROW = 1000  # columns, whose cross-products fit in any memory
 
 
 class ArraySpec(DesignSpec, kind="arrays"):
@@ -183,7 +184,9 @@ def _check_width(X: Floats) -> None:
         if isinstance(X, SparseDesign):
             remedy = "X may be sparse, but its cross-products are dense: use fewer columns."
         raise too_large_error(f"A fit of {X.shape[1]:,} coefficients", cells, remedy)
-    check_not_too_wide(*X.shape, "Use fewer columns, or transpose X if its rows are the variables.")
+    check_not_too_wide(
+        len(X), X.shape[1], "Use fewer columns, or transpose X if its rows are the variables."
+    )
 
 
 def design_from_arrays(X: Any, y: Any = None, *, extras: Mapping[str, Any] | None = None) -> Design:
@@ -202,7 +205,8 @@ def design_from_arrays(X: Any, y: Any = None, *, extras: Mapping[str, Any] | Non
         As for `build_design`.
     """
     matrix, names, frame = read_matrix(X)
-    _check_width(matrix)
+    if matrix.shape[1] > _NARROW:
+        _check_width(matrix)
     if not matrix.size:
         raise DataError(f"X has no {'columns' if len(matrix) else 'rows'}.")
     response, clean, paired = None, True, False

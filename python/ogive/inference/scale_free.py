@@ -47,6 +47,11 @@ class ScaleFree(NamedTuple):
     #: Whether `ratio` is that of the slopes alone, at a maximum of the likelihood.
     may_raise: bool
 
+    @property
+    def is_weak(self) -> bool:
+        """Whether the Wald statistic of all the slopes has levelled off far below their ratio."""
+        return self.may_raise and self.ratio > 10 and self.wald < self.ratio / 5
+
     def statistics(self, values: Floats, jacobian: Floats) -> Floats:
         """The z statistics against zero of linear combinations of the coefficients."""
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -74,8 +74,8 @@ class ShapeRange(NamedTuple):
     lower: Floats
     upper: Floats
     link: _core.Link | None = None
-    #: A shape with heavy tails, if the family has one; it need not be within the bounds.
-    heavy: Floats | None = None
+    #: A shape with heavy tails, or else the standard one. It need not be within the bounds.
+    heavy: Floats = np.empty(0)
 
     def tail_weight(self, shape: Floats) -> float:
         """The power with which the quantile grows in the heavier tail: 1 for the Cauchy."""

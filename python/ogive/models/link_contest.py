@@ -170,7 +170,8 @@ class LinkContest(ABC, Generic[ModelT]):
         return row._replace(max_gap=gap, note=" ".join(notes), flags=tuple(flags))
 
     def _cross_validate(self, row: LinkRow, model: ModelT, folds: Ints, threads: int) -> LinkRow:
-        loss, remarks, link = math.nan, [], model.requested_link
+        loss, link = math.nan, model.requested_link
+        remarks: list[str] = []
         try:
             results = [
                 self.fold(link, (folds >= 0) & (folds != k), folds == k, threads)

@@ -88,10 +88,9 @@ class _Profile:
 
     def half_deviance(self, theta: float) -> float:
         """To within a small part of a unit, which a few steps from the nearest fit usually give."""
-        near, problem = self._nearest(theta), self._at(theta)
-        if near.convergence.status == "converged":
+        if theta not in self.fits and (near := self._nearest(theta)).convergence.converged:
             (coef, shape), basis = near.optimum[:2], near.optimum.basis
-            likelihood = problem.likelihood()
+            likelihood = self._at(theta).likelihood()
             likelihood = likelihood if basis is None else likelihood.rebased(basis)
             rough = 0.1 * min(deviance_scale(likelihood, near.optimum.loglik), 1.0)
             found = likelihood.maximize(coef, shape, 10, rough)
@@ -104,7 +103,9 @@ class _Profile:
         likelihood, steps = self.likelihood, self._problem.max_iter
         # The means hardly move with theta, so most of the way is gone without refitting them.
         at_means = functools.partial(likelihood.derivatives, means=near.means)
-        theta = climb(at_means, theta, likelihood.largest, 100)[0] if theta < math.inf else theta
+        theta = (
+            climb(at_means, theta, likelihood.largest, 100, 0.01)[0] if theta < math.inf else theta
+        )
         if theta == math.inf:
             return theta, True
 
@@ -128,8 +129,8 @@ def fit_negative_binomial(
     poisson = profile.fit(math.inf)
     squares, surplus = profile.likelihood.moments(poisson.means)
     theta, settled = profile.peak(squares / surplus if surplus > 0 else math.inf, poisson)
-    known = {theta: -profile.fit(theta).optimum.loglik}
-    if others := other_peaks(profile.likelihood, profile.half_deviance, theta, known):
+    profile.fit(theta)
+    if others := other_peaks(profile.likelihood, profile.half_deviance, theta):
         peaks = [(theta, settled), *(profile.peak(at, profile.fit(at)) for at in others)]
         theta, settled = max(peaks, key=lambda peak: profile.height(peak[0]))
     for _ in range(_MOST_MODES):

@@ -203,6 +203,9 @@ def _restrained(
     """
     (X, *_), weights = form.matrices(design)
     used, shape = np.ones(len(X)) if weights is None else np.sign(weights), plan.shapes.standard
+    if not plan.concave and (outliers := sample.outliers()) is not None:
+        # Their pull would hold a coefficient at zero, and so hide the mode that gives them up.
+        used[outliers[0]] = 0
     _, basis, gram = orthogonalized(X, used, 1)
     root = Covariance.from_information(gram, 1.0, "").root
     leverage = used * _core.squared_row_lengths(X, root if basis is None else basis @ root, 1)

@@ -14,7 +14,7 @@ from ogive.inference.cautions import cautions_of, few_clusters_note
 from ogive.inference.coefficient_tests import tests_of_zero
 from ogive.inference.glm_view import as_glm
 from ogive.inference.model import Fit
-from ogive.inference.scale_free import has_free_scale
+from ogive.inference.scale_free import scale_free
 from ogive.report import layout
 from ogive.report.layout import Grid, escape_html
 
@@ -25,6 +25,10 @@ _SCALE_FREE = (
     "The standard errors, and so Wald intervals, include the common scale that moves with the "
     "link's shape. The tests leave it out, so a statistic is not the estimate over its error, and "
     "such an interval can cover zero although the p-value is small."
+)
+_WEAK = (
+    " The link is so near a step that these tests can be much too conservative: "
+    "og.anova(fit, type='drop', test='lr') has the likelihood ratios."
 )
 
 
@@ -40,9 +44,9 @@ class Summary:
         self._facts, self._headings = _facts(fit), model.sections()
         self._notes = (*model.convergence.messages, *fit._covariance.notes)
         self._remarks = (*model.notes, *cautions_of(fit), *few_clusters_note(fit._covariance.label))
-        if has_free_scale(fit):
+        if (free := scale_free(fit)) is not None:
             self._facts.append(("Tests", "scale-free Wald"))
-            self._remarks = (_SCALE_FREE, *self._remarks)
+            self._remarks = (_SCALE_FREE + _WEAK * free.is_weak, *self._remarks)
 
     def to_frame(self) -> pd.DataFrame:
         """The estimate, se, statistic and p_value of each coefficient and link parameter."""

@@ -123,7 +123,7 @@ def verdict_on(maximum: _core.Maximum) -> Convergence:
 def assess(solution: Solution, link: Link) -> Convergence:
     """The same for any search, with what there is to say of an estimated shape."""
     verdict = verdict_on(solution.maximum)
-    if _is_corner(solution.maximum, link):
+    if verdict.findings and _is_corner(solution.maximum, link):
         verdict = verdict._replace(findings=(Finding(ConvergenceWarning, _AT_CORNER),))
     if solution.search is None or not solution.search.free or not isinstance(link, ParametricLink):
         return verdict
@@ -135,7 +135,7 @@ def assess(solution: Solution, link: Link) -> Convergence:
 
 
 def _is_corner(maximum: _core.Maximum, link: Link) -> bool:
-    """Each row that reaches the end of a link's support makes one, at which steps stall or cycle."""
+    """Each row that reaches the end of a link's support makes one, where steps stall or cycle."""
     cycling = maximum.status == "exhausted" and maximum.decrement < _GAIN_IN_A_CYCLE
     if not (maximum.status == "stalled" or cycling) or not isinstance(link, ParametricLink):
         return False

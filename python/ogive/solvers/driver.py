@@ -59,7 +59,9 @@ def solve(likelihood: _core.RowObjective, plan: Plan) -> Solution:
     start = plan.first_start
     maximum = _first_feasible(objective, coef if start is None else start(objective), plan)
     solution = Solution(objective, maximum, kept)
-    return _finish(solution, plan) if maximum.status == "converged" or not len(shape) else solution
+    if not len(shape):
+        return _well_conditioned(solution if plan.concave else _highest(solution, plan), plan)
+    return _finish(solution, plan) if maximum.status == "converged" else solution
 
 
 def _finish(solution: Solution, plan: Plan) -> Solution:

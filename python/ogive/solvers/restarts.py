@@ -82,8 +82,7 @@ class Restarts:
     def _heavy(self) -> Floats:
         """Under light tails no row is given up, so the starts are at a shape that allows it."""
         shapes = self._plan.shapes
-        heavy = shapes.standard if shapes.heavy is None else shapes.heavy
-        return np.clip(heavy, shapes.lower, shapes.upper)
+        return np.clip(shapes.heavy, shapes.lower, shapes.upper)
 
     def _sample(self, rows: _core.RowObjective) -> _core.RowObjective:
         thinning = 1 if self._plan.sparse else rows.rows // max(_ROWS_TO_JUDGE_BY, 200 * rows.size)
@@ -123,16 +122,19 @@ class Restarts:
             return False
         if best.status != "converged":
             return best.status != "flat" and not len(best.shape)
-        sample = self._sample(self._rows)
-        expected = information = best.information[:size, :size]
-        if (root := inverse_root(information)) is None:
-            return True
-        if sample is not self._rows or best.deferred or self._objective is not self._rows:
-            expected = sample.evaluate(best.coef, best.shape, "expected").information
-        excess = sample.evaluate(best.coef, best.shape, "observed").information - expected
-        ratios = np.linalg.eigvalsh(root.T @ excess @ root) * (self._rows.rows / sample.rows)
-        limit = math.exp(0.5 + 2 * math.sqrt(size / sample.rows))
-        return not (1 / limit < 1 + ratios[0] and 1 + ratios[-1] < limit)
+        rows = self._rows.rows
+        if (found := best.irregularity) is None:
+            sample, information = self._sample(self._rows), best.information[:size, :size]
+            expected = information
+            if sample is not self._rows or best.deferred or self._objective is not self._rows:
+                expected = sample.evaluate(best.coef, best.shape, "expected").information
+            excess = sample.evaluate(best.coef, best.shape, "observed").information - expected
+            found, rows = (
+                _core.irregularity(information, excess * (rows / sample.rows)),
+                sample.rows,
+            )
+        # Rows that are predicted with near certainty tell little.
+        return found > 0.5 + 2 * math.sqrt(size / (rows * min(max(self._scale, 0.15), 1)))
 
     def _planned_starts(self, groups: list[Ints]) -> Iterator[Floats | None]:
         """Fits without all the outliers, with all, and with each group alone left out or kept."""
@@ -166,7 +168,8 @@ class Restarts:
                 reach = (2, 4, 8)[turn % 3] * math.sqrt(self._scale)
                 coef = None if root is None else best.coef + reach * root @ random.normal(size=size)
             self._try(coef, shape)
-            if (failures := (failures + 1) * (self.peaks[0] is best)) == patience:
+            failures = (failures + 1) * (self.peaks[0] is best)
+            if failures >= (patience if len(self.peaks) > 1 else patience // 3):
                 break
 
     def _from_given(self, coef: Floats) -> None:

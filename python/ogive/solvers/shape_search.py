@@ -12,12 +12,15 @@ from ogive._types import Floats
 from ogive.links.parametric import ShapeRange
 from ogive.solvers.algebra import inverse_root, is_large
 
-#: How far the profile log-likelihood must fall before no higher mode is sought beyond.
+#: How far the profile log-likelihood must fall before it is no longer followed closely.
 _DEEPEST_VALLEY = 4.0
+#: The first of the strides that go on from there to the end of a lone parameter's range.
+_STRIDE = 1.8
 #: Tails heavier than this, about Student's at nu = 0.7, call for restarts until so many fail.
 _HEAVY_TAILS = 1.4
 _PATIENCE = 24
-_STRIDE = 1.5
+#: From here the link is nearly a step, with so many modes that twice as many may fail.
+_NEARLY_A_STEP = 5.0
 _ROUGH = 1e-4
 _ROUGH_ON_A_WALK = 1e-2
 
@@ -147,8 +150,10 @@ class ShapeSearch:
         Such a link tends to a step, and each row that the step can pass makes a mode. Restarts are
         scattered as widely as the standard fit is uncertain, from a fixed seed.
         """
-        if best.status == "infeasible" or self.shapes.tail_weight(best.shape) < _HEAVY_TAILS:
+        tails = 0.0 if best.status == "infeasible" else self.shapes.tail_weight(best.shape)
+        if tails < _HEAVY_TAILS:
             return best
+        patience = _PATIENCE * (2 if tails > _NEARLY_A_STEP else 1)
         size, standard = len(best.coef), self._standard
         values, vectors = np.linalg.eigh(standard.information[:size, :size])
         # An enormous offset can leave the standard fit with no information at all.
@@ -164,7 +169,7 @@ class ShapeSearch:
                 other = self._climb(other, self.shapes.lower, self.shapes.upper)
             if other.loglik > best.loglik + 10 * self.rough:
                 best, failures = other, 0
-            elif (failures := failures + 1) == _PATIENCE:
+            elif (failures := failures + 1) == patience:
                 break
         return best
 
@@ -177,8 +182,10 @@ class ShapeSearch:
         for index in [widest, *(j for j in others if not reach[j] > 0.9 * errors[j][0])]:
             error = errors[index][0]
             self.depths[index] = 0.0
+            # No other mode lies within a short way, so one step may go as deep as any valley.
+            step = 3.4 * error if 3.4 * error < 0.5 else min(1.7 * error, 0.5)
             for direction in (1, -1):
-                rising = self._highest_rise(best, index, direction * min(1.7 * error, 0.5))
+                rising = self._highest_rise(best, index, direction * step)
                 if rising is not None:
                     other = self._climb(rising, self.shapes.lower, self.shapes.upper)
                     if other.loglik > best.loglik + 10 * self.rough:
@@ -188,34 +195,37 @@ class ShapeSearch:
 
     def _highest_rise(self, best: _core.Maximum, index: int, step: float) -> _core.Maximum | None:
         """The highest point at which the profile is rising, on one side of `best`."""
-        last, rising = best, None
+        last, rises = best, []
         precise, self.rough = self.rough, _ROUGH_ON_A_WALK * self._unit
-        for point in self._points(best, index, step):
-            if point.loglik > last.loglik and (rising is None or point.loglik > rising.loglik):
-                rising = point
+        for point in self.walk(best, index, step, 1.3):
+            rises += [point] * (point.loglik > last.loglik)
             last = point
             self.depths[index] = max(self.depths[index], best.loglik - point.loglik)
-        self.rough = precise
-        return rising
-
-    def _points(self, best: _core.Maximum, index: int, step: float) -> Iterator[_core.Maximum]:
-        """Closely until the profile has fallen far; then, of a lone parameter, in long strides."""
-        here = best
-        for here in self.walk(best, index, step, 1.3):
-            yield here
-            if here.loglik < best.loglik - self._depth:
+            if point.loglik < best.loglik - self._depth:
+                # A lone parameter is followed to the end of its range.
+                rises += self._far_rises(best, point, index) if len(self.free) == 1 else []
                 break
-        if len(self.free) > 1:
-            return
-        low, high = self.shapes.lower[index], self.shapes.upper[index]
-        stride = math.copysign(max(abs(here.shape[index] - best.shape[index]), _STRIDE), step)
-        while (value := min(max(here.shape[index] + stride, low), high)) != here.shape[index]:
-            here = self._leap(here, index, value, best.loglik - here.loglik)
+        self.rough = precise
+        return max(rises, key=lambda point: point.loglik, default=None)
+
+    def _far_rises(
+        self, best: _core.Maximum, here: _core.Maximum, index: int
+    ) -> Iterator[_core.Maximum]:
+        """The points beyond `here`, in long and rough strides, that regain much of the fall."""
+        side = np.sign(here.shape[index] - best.shape[index])
+        end = (self.shapes.upper if side > 0 else self.shapes.lower)[index]
+        stride, fall = _STRIDE, best.loglik - here.loglik
+        deepest, grows = fall, self.shapes.heavy[index] != self.shapes.standard[index]
+        while here.shape[index] != end:
+            target, room = here.shape.copy(), abs(end - here.shape[index])
+            target[index] = end if room < 1.5 * stride else target[index] + side * stride
+            here = self.objective.leap(here, target, grows, 4, 0.3 * max(fall, self._unit))
             if here.status == "infeasible":
                 return
-            yield here
-            stride *= 2
-
-    def _leap(self, near: _core.Maximum, index: int, value: float, fall: float) -> _core.Maximum:
-        self.rough = max(0.2 * fall, self._unit)
-        return self.held_at(near, index, value)
+            before, fall = fall, best.loglik - here.loglik - here.decrement / 2
+            if here.status == "converged":
+                deepest = max(deepest, fall)
+                if fall < 0.6 * deepest:
+                    yield here
+            # A profile that has levelled off is near its limit.
+            stride *= 10 if abs(fall - before) < 0.1 * fall else 1.6

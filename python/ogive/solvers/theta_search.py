@@ -14,7 +14,7 @@ from ogive.families.poisson import saturated_loglik
 #: Beyond this multiple of the largest count, theta changes no variance by a millionth.
 _POISSON_LIMIT = 1e6
 #: The grid of log theta. It ends where the profile is nearly linear in 1 / theta.
-_SPACING, _SMALLEST, _LARGEST_OVER_COUNT = 0.5, 1e-3, 20.0
+_SPACING, _SMALLEST, _LARGEST_OVER_COUNT = 1.0, 1e-3, 20.0
 
 
 class ThetaLikelihood:
@@ -53,14 +53,17 @@ class ThetaLikelihood:
 
     def saturated(self, thetas: Floats) -> Floats:
         """The log-likelihood at each theta, were every mean equal to its count."""
-        pieces = np.array_split(thetas, 1 + len(thetas) * len(self._counts) // 100_000)
-        return np.concatenate(
-            [saturated_loglik(self._counts, piece[:, None]) @ self._totals for piece in pieces]
-        )
+        step = 1 + 100_000 // len(self._counts)
+        pieces = (thetas[first : first + step, None] for first in range(0, len(thetas), step))
+        return np.concatenate([saturated_loglik(self._counts, t) @ self._totals for t in pieces])
 
 
 def climb(
-    derivatives: Callable[[float], tuple[float, float]], theta: float, largest: float, steps: int
+    derivatives: Callable[[float], tuple[float, float]],
+    theta: float,
+    largest: float,
+    steps: int,
+    tolerance: float = 1e-7,
 ) -> tuple[float, bool]:
     """Newton's method in log theta, within a bracket that it narrows; and whether it settled."""
     limit = math.log(_POISSON_LIMIT * largest)
@@ -78,7 +81,7 @@ def climb(
             curvature = secant if 0 < secant < 0.97 * curvature else curvature
         step = slope / curvature if curvature > 0 else math.copysign(2, slope)
         before, at = (at, slope), at + min(max(step, -2), 2)
-        if abs(step) < 1e-7 or high < low + 1e-9:
+        if abs(step) < tolerance or high < low + 1e-9:
             return math.exp(at), True
         at = at if low < at < high else (low + high) / 2
     return math.exp(at), False
@@ -88,37 +91,35 @@ def other_peaks(
     likelihood: ThetaLikelihood,
     half_deviance: Callable[[float], float],
     theta: float,
-    known: dict[float, float],
 ) -> list[float]:
     """Values near which the profile has a peak that may be higher than the one at `theta`.
 
     The profile is the saturated log-likelihood less half the least deviance. That deviance is zero
     at theta = 0, rises, and is concave, as each row's is. So the chords between the values that are
-    `known` bound the profile from above, and only where that bound is high need a model be fitted.
+    known bound the profile from above, and only where that bound is high need a model be fitted.
     """
     top = _LARGEST_OVER_COUNT * likelihood.largest
     centre = min(theta, top)
-    ends = np.log(np.array([min(_SMALLEST, centre), top]) / centre) / (2 * _SPACING)
+    below, above = (
+        math.ceil(math.log(max(r, 1)) / _SPACING) for r in (centre / _SMALLEST, top / centre)
+    )
     # Models are fitted at the even points, and the odd ones show what may lie between.
-    steps = np.arange(2 * math.floor(ends[0]), 2 * math.ceil(ends[1]) + 1)
-    grid = centre * np.exp(_SPACING * steps)
-    *saturated, own = likelihood.saturated(np.r_[grid, theta])
-    peak, known = own - known[theta], {0.0: 0.0} | known
-    known.pop(math.inf, None)
-    heights = np.full(len(grid), np.nan)
-    heights[grid == theta] = peak
+    grid = centre * np.exp(_SPACING / 2 * np.arange(-2 * below - 1, 2 * above + 2))
+    saturated = likelihood.saturated(np.append(grid, theta))
+    peak, saturated, points = saturated[-1] - half_deviance(theta), saturated[:-1], grid[1::2]
+    known, heights = {0.0: 0.0}, np.full(len(points), np.nan)
+    if theta == centre:
+        known[theta], heights[below] = half_deviance(theta), peak
     while True:
         knots = sorted(known)
         bound = saturated - np.interp(grid, knots, [known[knot] for knot in knots])
-        nearby = np.maximum(
-            bound, np.maximum(np.r_[bound[1:], -np.inf], np.r_[-np.inf, bound[:-1]])
-        )
-        nearby[(steps % 2 == 1) | ~np.isnan(heights)] = -np.inf
+        nearby = np.maximum(bound[1::2], np.maximum(bound[:-1:2], bound[2::2]))
+        nearby[fitted := ~np.isnan(heights)] = -np.inf
         if not nearby[k := int(nearby.argmax())] > peak:
             break
-        known[grid[k]] = half_deviance(float(grid[k]))
-        heights[k] = saturated[k] - known[grid[k]]
-    profile = np.where(np.isnan(heights), bound, heights)[::2]
-    profile = np.r_[-np.inf, profile, peak if theta == math.inf else -np.inf]
-    rising = (profile[1:-1] > profile[:-2]) & (profile[1:-1] > profile[2:])
-    return [float(at) for at in grid[::2][rising & ~np.isnan(heights[::2])] if at != theta]
+        known[points[k]] = half_deviance(float(points[k]))
+        heights[k] = saturated[2 * k + 1] - known[points[k]]
+    ends = [-np.inf], [peak if theta == math.inf else -np.inf]
+    profile = np.concatenate([ends[0], np.where(fitted, heights, bound[1::2]), ends[1]])
+    tops = fitted & (profile[1:-1] > np.maximum(profile[:-2], profile[2:]))
+    return [float(at) for at in points[tops] if at != theta]
