@@ -181,3 +181,10 @@ def test_a_signal_stops_huge_strata_on_any_thread(sizes):
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, before)
+
+
+def test_a_stratum_beyond_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("ogive.formula.memory.available_memory", lambda: 1e9)
+    rows = np.arange(200_000)
+    with pytest.raises(og.DataError, match=r"200,000 rows, is too large .* use og\.glm"):
+        og.clogit("y ~ x + strata(g)", {"y": rows % 2, "x": rows % 7, "g": 0 * rows})

@@ -65,6 +65,15 @@ def test_an_inverse_gaussian_is_no_worse_than_its_null():
     assert fit.deviance == pytest.approx(1986.968055)
 
 
+def test_no_noisy_inverse_gaussian_is_worse_than_its_null():
+    for seed in range(600):
+        rng = np.random.default_rng(seed)
+        x, z = rng.normal(size=(2, 50))
+        data = {"x": x, "y": rng.wald(np.exp(1 + 0.5 * x + 1.5 * z), 0.3)}
+        fit = og.glm("y ~ x", data, family="inverse_gaussian", link="log")
+        assert fit.deviance <= fit.null_deviance
+
+
 @given(st.integers(0, 10_000), st.sampled_from([0.05, 0.5, 5]), st.sampled_from([3, 30, 1000]))
 def test_an_inverse_gaussian_of_two_groups_has_their_means(seed, shape, ratio):
     """Its likelihood levels off as a mean grows, so a long step can land on a plateau."""

@@ -135,8 +135,8 @@ def test_a_restricted_fit(highest):
 
 @pytest.mark.parametrize("link", ["gosset", "stukel", og.links.Gosset(1), "cauchit"])
 def test_the_users_start_counts(link, highest, monkeypatch):
-    monkeypatch.setattr(Restarts, "_outlying_groups", lambda self: [])
-    monkeypatch.setattr(Restarts, "_is_irregular", lambda self: False)
+    monkeypatch.setattr(Restarts, "_outliers", lambda self: ([], [], False))
+    monkeypatch.setattr(Restarts, "_is_irregular", lambda self, outliers: False)
     assert og.glm(WORK, mroz(), link=link).loglik < highest - 20
     start = [1, -1.4, -0.09, 0.2, 0.12]
     assert og.glm(WORK, mroz(), link=link, start=start).loglik > highest - 0.5

@@ -103,6 +103,8 @@ class GlmProblem(NamedTuple):
             rescue=self._feasible_start,
             may_defer=may_defer,
             concave=self.is_concave,
+            # A transformation starts from the responses themselves, and so much nearer.
+            usual_steps=12 if self.link.is_distribution else 6,
             sparse=isinstance(self.X, SparseDesign),
         )
 

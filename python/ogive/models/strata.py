@@ -9,6 +9,7 @@ import numpy as np
 from ogive._types import Bools, Floats, Ints
 from ogive.errors import DataError
 from ogive.formula import Groups
+from ogive.formula.memory import fits_in_memory, too_large_error
 from ogive.formula.messages import describe_values
 
 
@@ -41,6 +42,7 @@ class Strata(NamedTuple):
                 f"None of the {count:,} strata has both an event and a row that is not one, so the "
                 "conditional likelihood is empty. Check the strata and the response."
             )
+        _check_room(groups, sizes * informative, events.astype(np.float64))
         rows = np.argsort(codes, kind="stable")
         starts = np.r_[0, np.cumsum(sizes[informative])].astype(np.intp)
         return cls(rows[informative[codes[rows]]], starts, own[informative], informative)
@@ -68,3 +70,14 @@ class Strata(NamedTuple):
             return None
         first = (np.cumsum(counts) - counts)[stratum[events]] - (np.cumsum(rivals) - rivals)
         return events.repeat(rivals), others[first.repeat(rivals) + np.arange(rivals.sum())]
+
+
+def _check_room(groups: Groups, sizes: Ints, events: Floats) -> None:
+    """The recurrence keeps, for each row of a stratum, a band of some thirteen deviations."""
+    size, count = int(sizes[k := int(sizes.argmax())]), float(events[k])
+    if not fits_in_memory(cells := int(size * (80 + 13.4 * (count * (1 - count / size)) ** 0.5))):
+        raise too_large_error(
+            f"The stratum {describe_values([groups.labels[k]])}, of {size:,} rows,",
+            cells,
+            "Strata so large need no conditioning: use og.glm, with the stratum as a factor.",
+        )

@@ -38,6 +38,8 @@ class Plan(NamedTuple):
     sparse: bool = False
     #: Whether the likelihood is concave in the coefficients, so that one start is enough.
     concave: bool = True
+    #: If it is not, a search that takes more steps than this has met a sign of other modes.
+    usual_steps: int = 12
 
     @property
     def first_start(self) -> Start | None:

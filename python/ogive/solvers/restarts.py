@@ -7,9 +7,7 @@ Every step from a start on all the rows leads to the first, so these starts leav
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -26,7 +24,9 @@ _MOST_GROUPS = 6
 _PATIENCE, _ROWS_OF_PATIENCE = 24, 600_000
 #: With more coefficients than this, a random start has no chance of a better mode.
 _MOST_COEFFICIENTS = 50
-_ROWS_TO_JUDGE_BY = 8192
+_ROWS_IN_SAMPLE = 8192
+_RESCALINGS = 3, 1 / 3, 10, 0.1
+_NO_ROWS = np.empty(0, np.intp)
 
 
 def ascend(
@@ -68,14 +68,17 @@ class Restarts:
         if plan.concave or not 1e-8 < self._scale < math.inf or not len(first.coef):
             return self.peaks
         if plan.given is not None and len(first.shape):
-            self._from_given(plan.given(self._rows))
-        groups = self._outlying_groups()
-        irregular = self._is_irregular()
-        if groups or irregular:
-            for coef in self._planned_starts(groups):
-                self._try(coef, self._heavy)
-        if (irregular or len(self.peaks) > 1) and len(first.coef) <= _MOST_COEFFICIENTS:
-            self._try_at_random(np.concatenate([np.empty(0, np.intp), *groups]))
+            self._try_given(plan.given(self._rows))
+        outliers, groups, extreme = self._outliers()
+        doubtful = (bool(groups) and not self._is_harmless(outliers)) or self._is_irregular(
+            outliers
+        )
+        if doubtful or extreme:
+            self._try_with_and_without(outliers)
+        if doubtful or len(self.peaks) > 1:
+            self._try_each(groups)
+            if len(first.coef) <= _MOST_COEFFICIENTS:
+                self._try_at_random(outliers)
         return self.peaks
 
     @property
@@ -84,134 +87,133 @@ class Restarts:
         shapes = self._plan.shapes
         return np.clip(shapes.heavy, shapes.lower, shapes.upper)
 
-    def _sample(self, rows: _core.RowObjective) -> _core.RowObjective:
-        thinning = 1 if self._plan.sparse else rows.rows // max(_ROWS_TO_JUDGE_BY, 200 * rows.size)
-        return rows.thinned(thinning) if thinning > 1 else rows
+    def _sample_without(self, rows: Ints) -> _core.RowObjective:
+        """Enough of the other rows for a start. A sparse design needs all, for its rare levels."""
+        others = self._rows.excluding(rows) if len(rows) else self._rows
+        enough = max(_ROWS_IN_SAMPLE, 200 * others.size)
+        thinning = 1 if self._plan.sparse else others.rows // enough
+        return others.thinned(thinning) if thinning > 1 else others
 
-    def _outlying_groups(self) -> list[Ints]:
-        """The outliers by column, side and order of magnitude; none if they make no difference."""
+    def _outliers(self) -> tuple[Ints, list[Ints], bool]:
+        """Their rows; those by column, side and magnitude; and whether one alone is influential."""
         if (found := self._rows.outliers()) is None:
-            return []
+            return _NO_ROWS, [], False
         rows, columns, distances = found
-        shares = distances * distances / self._rows.rows
-        if shares.sum() < _INFLUENTIAL or (shares.max() < _INFLUENTIAL and self._is_harmless(rows)):
-            return []
-        kinds = 4096 * columns + np.trunc(np.copysign(np.log(np.abs(distances)), distances) / 1.4)
-        group = np.unique(kinds, return_inverse=True)[1]
+        if (shares := distances * distances / self._rows.rows).sum() < _INFLUENTIAL:
+            return _NO_ROWS, [], False
+        magnitudes = np.copysign(np.log(np.abs(distances)) // math.log(4), distances)
+        group = np.unique(columns + 1j * magnitudes, return_inverse=True)[1]
         rank = np.argsort(np.argsort(-np.bincount(group, shares)))[group]
         rank = np.minimum(rank, _MOST_GROUPS - 1)
-        return [rows[rank == k] for k in range(rank.max() + 1)]
+        groups = [rows[rank == k] for k in range(rank.max() + 1)]
+        return rows, groups, bool(shares.max() > _INFLUENTIAL)
 
     def _is_harmless(self, outliers: Ints) -> bool:
         """Whether the likelihood is still near its parabola at the estimate without these rows."""
         best, size = self.peaks[0], self._rows.size
-        others = self._sample(self._rows.excluding(outliers))
+        others = self._sample_without(outliers)
         coef = others.maximize(best.coef, best.shape, 8, 0.5 * self._scale).coef
         gap = coef - best.coef
         foreseen = gap @ best.information[:size, :size] @ gap / 2
         fall = best.loglik - self._objective.evaluate(coef, best.shape, "none").loglik
         return bool(abs(fall - foreseen) < 0.3 * foreseen + 0.5 * self._scale)
 
-    def _is_irregular(self) -> bool:
-        """Whether the observed information is far from the expected, beyond what chance allows.
+    def _is_irregular(self, outliers: Ints) -> bool:
+        """Whether the search was slow, or the observed information is far from the expected.
 
         The two differ by the rows whose curvature has the wrong sign, and those make the modes.
         """
-        best, size = self.peaks[0], self._rows.size
-        if size > _MOST_COEFFICIENTS:
+        best, size, rows = self.peaks[0], self._rows.size, self._rows.rows
+        if size > _MOST_COEFFICIENTS or best.status == "flat":
             return False
-        if best.status != "converged":
-            return best.status != "flat" and not len(best.shape)
-        rows = self._rows.rows
+        if best.status != "converged" or best.iterations > self._plan.usual_steps:
+            return not len(best.shape)
         if (found := best.irregularity) is None:
-            sample, information = self._sample(self._rows), best.information[:size, :size]
+            sample, information = self._sample_without(outliers), best.information[:size, :size]
             expected = information
-            if sample is not self._rows or best.deferred or self._objective is not self._rows:
+            if sample is not self._objective or best.deferred:
                 expected = sample.evaluate(best.coef, best.shape, "expected").information
             excess = sample.evaluate(best.coef, best.shape, "observed").information - expected
-            found, rows = (
-                _core.irregularity(information, excess * (rows / sample.rows)),
-                sample.rows,
-            )
-        # Rows that are predicted with near certainty tell little.
+            found = _core.irregularity(information, excess * (rows / sample.rows))
+            rows = sample.rows
+        # Chance alone gives about the second term. Rows that are nearly certain count for less.
         return found > 0.5 + 2 * math.sqrt(size / (rows * min(max(self._scale, 0.15), 1)))
 
-    def _planned_starts(self, groups: list[Ints]) -> Iterator[Floats | None]:
-        """Fits without all the outliers, with all, and with each group alone left out or kept."""
-        count = len(groups)
-        choices = [range(count), (), *([k] for k in range(count))]
-        choices += [[j for j in range(count) if j != k] for k in range(count)]
-        for left_out in dict.fromkeys(map(tuple, choices)):
-            rows = np.concatenate([np.empty(0, np.intp), *(groups[k] for k in left_out)])
-            yield self._fit_without(rows, self._heavy, 20)
+    def _try_with_and_without(self, outliers: Ints) -> None:
+        if len(outliers):
+            self._try_fit(self._sample_without(outliers), self._heavy)
+        self._try_fit(self._rows, self._heavy)
         if self._plan.rescue is not None:
-            yield self._plan.rescue(self._rows)
+            self._try(self._plan.rescue(self._rows), self._heavy)
+
+    def _try_each(self, groups: list[Ints]) -> None:
+        """Fits with one group alone left out, or alone kept."""
+        for k, group in enumerate(groups if len(groups) > 1 else ()):
+            others = np.concatenate(groups[:k] + groups[k + 1 :])
+            for left_out in (group, others) if len(groups) > 2 else (group,):
+                self._try_fit(self._rows.excluding(left_out), self._heavy)
 
     def _try_at_random(self, outliers: Ints) -> None:
-        """In turn: a fit to a few rows, a jump of some standard errors, and a change of scale."""
+        """In turn: a fit to a few rows, a change of scale, and a jump of some standard errors."""
         random, count, size = np.random.default_rng(0), self._rows.rows, self._rows.size
         patience, failures = min(max(_ROWS_OF_PATIENCE // count, 3), _PATIENCE), 0
-        typical, factors = self._rows.excluding(outliers), itertools.cycle((3, 1 / 3, 10, 0.1))
+        typical = self._rows.excluding(outliers)
         for attempt in range(4 * patience):
-            best, turn = self.peaks[0], attempt // 3
+            best, (turn, kind) = self.peaks[0], divmod(attempt, 3)
             shape = self._heavy if attempt % 6 in (2, 4) else best.shape
-            if attempt % 3 == 0:
+            if kind == 0:
                 left_out = random.permutation(count)[min(count // 2, size * (5, 15)[turn % 2]) :]
-                coef = self._fit_without(
-                    np.r_[left_out, outliers] if turn % 4 < 2 else left_out, shape, 6
-                )
-            elif attempt % 3 == 1 and turn < 4:
-                coef = best.coef * next(factors)
+                rows = typical if turn % 4 < 2 else self._rows
+                self._try_fit(rows.excluding(left_out), shape, steps=6)
+            elif kind == 1 and turn < len(_RESCALINGS):
+                self._try(best.coef * _RESCALINGS[turn], shape)
             else:
-                rows = typical if attempt % 3 == 2 else self._rows
-                root = inverse_root(rows.evaluate(best.coef, best.shape).information)
-                reach = (2, 4, 8)[turn % 3] * math.sqrt(self._scale)
-                coef = None if root is None else best.coef + reach * root @ random.normal(size=size)
-            self._try(coef, shape)
-            failures = (failures + 1) * (self.peaks[0] is best)
+                sums = (typical if kind == 2 else self._rows).evaluate(best.coef, best.shape)
+                if (root := inverse_root(sums.information)) is not None:
+                    reach = (2, 4, 8)[turn % 3] * math.sqrt(self._scale)
+                    self._try(best.coef + reach * root @ random.normal(size=size), shape)
+            failures = failures + 1 if self.peaks[0] is best else 0
             if failures >= (patience if len(self.peaks) > 1 else patience // 3):
                 break
 
-    def _from_given(self, coef: Floats) -> None:
+    def _try_given(self, coef: Floats) -> None:
         """Coefficients mean something only at a shape, so first find one that suits them."""
-        held = self._objective.restricted(coef, np.empty((len(coef), 0)))
         shapes = self._plan.shapes
-        for shape in (self.peaks[0].shape, self._heavy)[: 1 + bool(shapes.free)]:
-            if shapes.free:
-                shape = held.climb(
-                    coef[:0], shape, shapes.lower, shapes.upper, 50, self.rough
-                ).shape
-            self._try(coef, shape)
-
-    def _fit_without(self, rows: Ints, shape: Floats, steps: int) -> Floats | None:
-        plan = self._plan
-        part, coef, _ = self._rows.excluding(rows).start(plan.shapes.standard, 0)
-        if part is None:
-            return None
-        found = part.maximize(
-            plan.start(part) if plan.start else coef, shape, steps, 0.1 * self._scale
-        )
-        if found.status == "infeasible" and plan.rescue is not None:
-            found = part.maximize(plan.rescue(self._rows), shape, steps, 0.1 * self._scale)
-        return found.coef
-
-    def _try(self, coef: Floats | None, shape: Floats) -> None:
-        """Climb from a start, or from as near to it as gives every row a valid mean."""
-        if coef is None or not np.isfinite(coef).all():
+        if not shapes.free:
+            self._try(coef, shapes.lower)
             return
-        valid, steps = self.peaks[0].coef, min(self._plan.max_iter, 40)
+        held = self._objective.restricted(coef, np.empty((len(coef), 0)))
+        for shape in (self.peaks[0].shape, self._heavy):
+            suited = held.climb(coef[:0], shape, shapes.lower, shapes.upper, 50, self.rough)
+            self._try(coef, suited.shape)
+
+    def _try_fit(self, rows: _core.RowObjective, shape: Floats, steps: int = 20) -> None:
+        """Climb from a rough fit to some of the rows."""
+        plan, rough = self._plan, 0.1 * self._scale
+        part, coef, _ = rows.start(plan.shapes.standard, 0)
+        if part is None:
+            return
+        found = part.maximize(plan.start(part) if plan.start else coef, shape, steps, rough)
+        if found.status == "infeasible" and plan.rescue is not None:
+            found = part.maximize(plan.rescue(self._rows), shape, steps, rough)
+        self._try(found.coef, shape)
+
+    def _try(self, coef: Floats, shape: Floats) -> None:
+        """Climb from a start, or from as near to it as gives every row a valid mean."""
+        if not np.isfinite(coef).all():
+            return
+        best, steps = self.peaks[0], min(self._plan.max_iter, 40)
         for share in (1, 0.9, 0.5, 0.1, 0.01):
-            found = self._objective.maximize(
-                valid + share * (coef - valid), shape, steps, self.rough
-            )
+            start = best.coef + share * (coef - best.coef)
+            found = self._objective.maximize(start, shape, steps, self.rough)
             if found.status != "infeasible":
                 break
-        else:
-            return
-        if any(abs(found.loglik - other) < 2 * self.rough for other in self._seen):
+        # No change of shape makes up for a search that went astray.
+        astray = found.status != "converged" and not found.loglik > 1.5 * best.loglik
+        if astray or any(abs(found.loglik - other) < 2 * self.rough for other in self._seen):
             return
         self._seen.append(found.loglik)
         if self._plan.shapes.free:
             found = ascend(self._objective, found, self._plan, self.rough)
-        if all(abs(found.loglik - peak.loglik) > 2 * self.rough for peak in self.peaks):
+        if all(abs(found.loglik - peak.loglik) > 5 * self.rough for peak in self.peaks):
             self.peaks = sorted([*self.peaks, found], key=lambda peak: -peak.loglik)

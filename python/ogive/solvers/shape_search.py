@@ -19,7 +19,7 @@ _STRIDE = 1.8
 #: Tails heavier than this, about Student's at nu = 0.7, call for restarts until so many fail.
 _HEAVY_TAILS = 1.4
 _PATIENCE = 24
-#: From here the link is nearly a step, with so many modes that twice as many may fail.
+#: From here the link is nearly a step, with so many modes that three times as many may fail.
 _NEARLY_A_STEP = 5.0
 _ROUGH = 1e-4
 _ROUGH_ON_A_WALK = 1e-2
@@ -150,10 +150,8 @@ class ShapeSearch:
         Such a link tends to a step, and each row that the step can pass makes a mode. Restarts are
         scattered as widely as the standard fit is uncertain, from a fixed seed.
         """
-        tails = 0.0 if best.status == "infeasible" else self.shapes.tail_weight(best.shape)
-        if tails < _HEAVY_TAILS:
+        if best.status == "infeasible" or self.shapes.tail_weight(best.shape) < _HEAVY_TAILS:
             return best
-        patience = _PATIENCE * (2 if tails > _NEARLY_A_STEP else 1)
         size, standard = len(best.coef), self._standard
         values, vectors = np.linalg.eigh(standard.information[:size, :size])
         # An enormous offset can leave the standard fit with no information at all.
@@ -161,7 +159,7 @@ class ShapeSearch:
         whiten = vectors * lengths
         scatter = (vectors / lengths).T / (np.linalg.norm(standard.coef @ whiten) + 1e-300)
         random, failures = np.random.default_rng(0), 0
-        for attempt in range(10 * _PATIENCE):
+        for attempt in range(20 * _PATIENCE):
             reach = (0.4, 0.8, 1.6)[attempt % 3] * np.linalg.norm(best.coef @ whiten)
             start = best.coef + reach * random.standard_normal(size) @ scatter
             other = self.objective.maximize(start, best.shape, 30, _ROUGH_ON_A_WALK * self._unit)
@@ -169,7 +167,9 @@ class ShapeSearch:
                 other = self._climb(other, self.shapes.lower, self.shapes.upper)
             if other.loglik > best.loglik + 10 * self.rough:
                 best, failures = other, 0
-            elif (failures := failures + 1) == patience:
+            elif (failures := failures + 1) == 3 * _PATIENCE or (
+                failures == _PATIENCE and self.shapes.tail_weight(best.shape) < _NEARLY_A_STEP
+            ):
                 break
         return best
 
