@@ -23,7 +23,7 @@ INSTALL := $(PIP) --no-build-isolation --config-settings=build-dir=$(BUILD_DIR) 
 SANITIZED := build/sanitize
 SANITIZER_ENV = ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
   LD_PRELOAD="$(foreach name,asan stdc++,$(shell $(CXX) -print-file-name=lib$(name).so))"
-CORE_TESTS ?= tests/links tests/glm tests/categories tests/random tests/bayes tests/causal \
+CORE_TESTS ?= tests/links tests/families tests/maxima tests/glm tests/categories tests/random tests/bayes tests/causal \
   tests/estimators tests/sparse tests/effects tests/formula tests/storage/test_malformed.py
 
 .PHONY: demo install test lint lint-sources lint-build format bench replicate docs sanitize packages r clean always

@@ -64,6 +64,7 @@ nav:
       - r.md
       - datasets.md
       - limits.md
+      - upgrading.md
   - Fit:
       - glm.md
       - formulas.md

@@ -11,22 +11,26 @@ struct negative_binomial {
 
   double theta;
 
-  // Half the deviance is y log(y (mean + theta) / (mean (y + theta)))
-  // - theta log((y + theta) / (mean + theta)). Neither term is then much larger than the score.
   OGIVE_INLINE Row at(const LinkColumns& link, int row, V y) const {
-    const V mean = at_most(load(link.cdf + row), kHugeMean), rate = load(link.cdf_rate + row);
-    const V residual = y - mean, product = at_least(mean, kTinyMean) * (y + theta);
-    const V both = 1.0 / (product * (mean + theta));  // one division serves for two
-    const V inverse = both * product, across = both * (mean + theta);
-    const V ratio = select(y > V(0.0), y * (mean + theta) * across, 2.0);
-    const V events = log_of(ratio, theta * residual * across);
-    const V rest = log_of((y + theta) * inverse, residual * inverse);
-    // Past those limits the deviance is linear in the logarithm of the mean.
-    const V log_mean = load(link.log_cdf + row);
-    const V beyond = theta * at_least(log_mean - kLogHugeMean, 0.0) +
-                     y * at_least(-kLogHugeMean - log_mean, 0.0);
-    return from_variance(y * events - theta * rest + beyond, residual, rate * mean,
-                         rate * theta * inverse, rate * fma(mean, inverse, V(1.0)));
+    const V mean = at_most(load(link.cdf + row), kHugeMean), log_mean = load(link.log_cdf + row);
+    const V residual = y - mean, inverse = 1.0 / (mean + theta), rate = load(link.cdf_rate + row);
+    const V shared = log_of((y + theta) * inverse, residual * inverse);
+    const V half_deviance =
+        any(y + mean > V(kLargeCount))
+            ? without_cancellation(y, mean, log_mean, shared)
+            : y * (log(select(y > V(0.0), y, 1.0)) - log_mean) - (y + theta) * shared;
+    return from_variance(half_deviance, residual, rate * mean, rate * theta * inverse,
+                         rate * fma(mean, inverse, V(1.0)));
+  }
+
+  // With the terms in y under one logarithm, none is much larger than the score. Past the limits
+  // on the mean, the deviance is linear in its logarithm.
+  OGIVE_INLINE V without_cancellation(V y, V mean, V log_mean, V shared) const {
+    const V inverse = 1.0 / (at_least(mean, kTinyMean) * (y + theta));
+    const V ratio = select(y > V(0.0), y * (mean + theta) * inverse, 1.0);
+    return y * log_of(ratio, theta * (y - mean) * inverse) - theta * shared +
+           theta * at_least(log_mean - kLogHugeMean, 0.0) +
+           y * at_least(-kLogHugeMean - log_mean, 0.0);
   }
 
   // The logarithm of a ratio. Near one it is log1p of the excess over one: the logarithm of the

@@ -12,9 +12,8 @@ struct poisson {
   static OGIVE_INLINE Row at(const LinkColumns& link, int row, V y) {
     const V mean = load(link.cdf + row), residual = y - mean, rate = load(link.cdf_rate + row);
     V half_deviance;
-    // The difference of two logarithms is wrong by 1e-15, which a large count would magnify.
     // Written in the ratio alone, the deviance is not sensitive to that ratio's rounding.
-    const Mask close = (y > V(1e3)) & (abs(residual) < 0.5 * y);
+    const Mask close = (y > V(kLargeCount)) & (abs(residual) < 0.5 * y);
     if (any(close)) {
       const V ratio = y / mean, logarithm = log(select(close, ratio, select(y > V(0.0), y, 1.0)));
       half_deviance = select(close, mean * (ratio * logarithm - (ratio - 1.0)),

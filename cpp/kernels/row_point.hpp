@@ -29,6 +29,9 @@ struct CanonicalRow {
 inline constexpr double kHugeMean = 1e100, kTinyMean = 1e-100;
 inline constexpr double kLogHugeMean = 230.25850929940458;
 
+// The difference of two logarithms is wrong by 1e-15, which a larger count would magnify too much.
+inline constexpr double kLargeCount = 1e3;
+
 // Relative to a typical mean. A skewed response can be 1e-30 of that, and started there its row
 // would have all the weight, so that the other rows' columns seemed aliased.
 inline constexpr double kLowestStart = 1e-3;

@@ -168,7 +168,12 @@ Maximum leap(const Objective& objective, const Maximum& near, const Vector& targ
   const Vector step = target - near.shape;
   const Vector guess = grows ? predict(objective.traits().metric, near.coef, profile, step)
                              : near.coef + profile.correction + times(profile.tangent, step);
-  return Tracker(objective).settle(guess, target, options.rough, options.max_iterations);
+  const NewtonOptions newton{options.max_iterations, options.rough, true, true, true, {}};
+  // From just inside a support that has shrunk, the way to the maximum is slower than from well in.
+  Maximum fit = maximize(objective, guess, target, newton);
+  if (fit.status == Status::infeasible) fit = maximize(objective, 0.3 * near.coef, target, newton);
+  if (fit.status != Status::infeasible) return fit;
+  return Tracker(objective).settle(0.1 * near.coef, target, options.rough, options.max_iterations);
 }
 
 Maximum climb(const Objective& objective, const Vector& coef, const Vector& shape,

@@ -109,7 +109,7 @@ def exact(family, link, y, eta):
     terms = [here - saturated, score, observed, expected]
     curvature = abs(observed) + expected + abs(score) / reach
     errors = [abs(score) * reach + 1e-15 * curvature * reach**2, curvature * reach, curvature, 0]
-    if family._kernel == "poisson" and 0 < y <= 1000:
+    if family._kernel in ("poisson", "negative_binomial") and 0 < y <= 1000:
         errors[0] += y * (1 + mp.log(y)) / 1000  # a small count is spared a division
     return [[float(value) for value in part] for part in (terms, errors)]
 
@@ -183,8 +183,8 @@ def test_the_derivatives_in_theta(theta):
 
 @given(st.sampled_from(COUNTS), st.floats(-5000, 5000), st.floats(-8, 30))
 def test_no_count_is_likelier_than_at_its_own_mean(y, eta, power):
-    loglik, score, _ = row_terms(families.NegativeBinomial(10**power), "log", [y], [eta], True)
-    assert -math.inf < loglik[0] <= 1e-12 * abs(score[0])
+    loglik, _, _ = row_terms(families.NegativeBinomial(10**power), "log", [y], [eta], True)
+    assert -math.inf < loglik[0] <= 1e-11
 
 
 CONCAVE = [

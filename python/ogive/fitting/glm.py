@@ -69,7 +69,8 @@ def glm(
     functions : mapping, optional
         Your own functions, by the names that the formula calls them.
     start : array, optional
-        Starting coefficients, one for each column of the design. They are never required.
+        Starting coefficients, one for each column of the design. They are never required. Where the
+        likelihood can have several maxima they are one start among others, and the highest is kept.
     max_iter : int
         The limit on iterations of each stage of the search.
     threads : int, optional

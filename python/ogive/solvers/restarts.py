@@ -20,6 +20,8 @@ from ogive.solvers.shape_search import deviance_scale
 #: Outliers matter from this sum of squares, as a share of that of a column without any.
 _INFLUENTIAL = 0.25
 _MOST_GROUPS = 6
+#: Under tails no heavier than these, no row's curvature has the wrong sign.
+_LOGISTIC_TAILS = 0.18
 #: Random starts end after this many in a row have failed, or fewer if they read this many rows.
 _PATIENCE, _ROWS_OF_PATIENCE = 24, 600_000
 #: With more coefficients than this, a random start has no chance of a better mode.
@@ -125,6 +127,8 @@ class Restarts:
         """
         best, size, rows = self.peaks[0], self._rows.size, self._rows.rows
         if size > _MOST_COEFFICIENTS or best.status == "flat":
+            return False
+        if len(best.shape) and self._plan.shapes.tail_weight(best.shape) < _LOGISTIC_TAILS:
             return False
         if best.status != "converged" or best.iterations > self._plan.usual_steps:
             return not len(best.shape)

@@ -219,7 +219,10 @@ class ShapeSearch:
         while here.shape[index] != end:
             target, room = here.shape.copy(), abs(end - here.shape[index])
             target[index] = end if room < 1.5 * stride else target[index] + side * stride
-            here = self.objective.leap(here, target, grows, 4, 0.3 * max(fall, self._unit))
+            # No stride starts from the last, which may therefore be rougher.
+            further = room / abs(here.shape[index] - best.shape[index]) * (target[index] == end)
+            rough = 0.3 * max(fall, self._unit) * (1 + further)
+            here = self.objective.leap(here, target, grows, 4, rough)
             if here.status == "infeasible":
                 return
             before, fall = fall, best.loglik - here.loglik - here.decrement / 2
