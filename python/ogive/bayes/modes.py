@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ogive import _core
 from ogive._progress import tick
 from ogive._types import Floats, Ints
+from ogive.bayes.problem import Problem
 from ogive.bayes.starts import likelihood_maxima, prior_centre
 from ogive.inference.covariance import Covariance
-
-if TYPE_CHECKING:
-    from ogive.bayes.target import Target
 
 #: A mode of a smaller share is left alone. It is low, since the approximation can be far out.
 _LEAST_SHARE = 1e-4
@@ -99,12 +97,14 @@ def nearest(modes: Sequence[Mode], u: Floats) -> Ints:
     return np.asarray(np.argmin(costs, axis=0))
 
 
-def search(target: Target, first: Mode) -> list[Mode]:
+def search(
+    problem: Problem, density: _core.Target, from_points: Callable[[Floats], Floats], first: Mode
+) -> list[Mode]:
     """The modes that the prior's centre and the likelihood's maxima lead to, besides `first`."""
-    problem, modes = target.problem, [first]
+    modes = [first]
     prior, maxima = problem.coefficient_prior, list(likelihood_maxima(problem))
     for point in maxima + [prior_centre(problem)] * prior.proper:
-        modes = including(modes, climb(target.core, target.from_points(point)))
+        modes = including(modes, climb(density, from_points(point)))
     if prior.df == math.inf or prior.joint or not maxima:
         return modes
     # Under independent heavy tails, each coefficient can side with the prior or with the data.
@@ -115,18 +115,20 @@ def search(target: Target, first: Mode) -> list[Mode]:
         if (mode := next((m for m in leading if id(m) not in visited), None)) is None:
             break
         visited.add(id(mode))
-        for start in _changes_of_side(target, mode, maxima[0]):
-            modes = including(modes, climb(target.core, start))
+        for start in _changes_of_side(problem, density, mode, maxima[0]):
+            modes = including(modes, climb(density, start))
             tick()
     return modes
 
 
-def _changes_of_side(target: Target, mode: Mode, maximum: Floats) -> Iterator[Floats]:
+def _changes_of_side(
+    problem: Problem, density: _core.Target, mode: Mode, maximum: Floats
+) -> Iterator[Floats]:
     """The mode with one coefficient at the prior's centre or at `maximum`, and the rest refitted.
 
-    The target's coordinates must be the working parameters, but for the shape.
+    The density's coordinates must be the working parameters, but for the shape.
     """
-    whiten, mean, df, _ = target.problem.coefficient_prior
+    whiten, mean, df, _ = problem.coefficient_prior
     count = len(mean)
     here, there = whiten @ (mode.centre[:count] - mean), whiten @ (maximum[:count] - mean)
     # The likelihood's variances, in units of the prior's scales, once the prior's weights are out.
@@ -137,12 +139,12 @@ def _changes_of_side(target: Target, mode: Mode, maximum: Floats) -> Iterator[Fl
     # The log of Student's density is concave within the root of df, and beyond that its second
     # derivative is at most (df + 1) / (8 df). The likelihood's is allowed to fall by a half.
     doubtful = (np.maximum(here**2, there**2) > df) & (variances * (df + 1) / (4 * df) > 1)
-    moves = np.eye(target.size)
+    moves = np.eye(density.size)
     moves[:count, :count] = np.linalg.inv(whiten)
     for j in np.flatnonzero(doubtful):
         start = mode.centre + moves[:, j] * ((there[j] if here[j] ** 2 < df else 0) - here[j])
-        if target.size > 1:
+        if density.size > 1:
             others = np.delete(moves, j, axis=1)
-            held = target.core.restricted(start, others)
-            start = start + others @ _maximize(held, np.zeros(target.size - 1)).coef
+            held = density.restricted(start, others)
+            start = start + others @ _maximize(held, np.zeros(density.size - 1)).coef
         yield start

@@ -41,7 +41,11 @@ class Target:
         lower = problem.shape_prior.lower
         self._growth, self._centre = np.zeros(len(lower)), lower.copy()
         first = self._climb(no_effects(problem))
-        self._keep([first] if is_log_concave(problem) else search(self, first))
+        self._keep(
+            [first]
+            if is_log_concave(problem)
+            else search(problem, self.core, self.from_points, first)
+        )
         if problem.free:
             self._straighten()
 

@@ -220,15 +220,13 @@ class ShapeSearch:
             target, room = here.shape.copy(), abs(end - here.shape[index])
             target[index] = end if room < 1.5 * stride else target[index] + side * stride
             # No stride starts from the last, which may therefore be rougher.
-            further = room / abs(here.shape[index] - best.shape[index]) * (target[index] == end)
-            rough = 0.3 * max(fall, self._unit) * (1 + further)
-            here = self.objective.leap(here, target, grows, 4, rough)
+            steps = 2 if target[index] == end else 4
+            here = self.objective.leap(here, target, grows, steps, 0.3 * max(fall, self._unit))
             if here.status == "infeasible":
                 return
             before, fall = fall, best.loglik - here.loglik - here.decrement / 2
-            if here.status == "converged":
-                deepest = max(deepest, fall)
-                if fall < 0.6 * deepest:
-                    yield here
+            deepest = max(deepest, fall) if here.status == "converged" else deepest
+            if fall < 0.6 * deepest:
+                yield here
             # A profile that has levelled off is near its limit.
             stride *= 10 if abs(fall - before) < 0.1 * fall else 1.6
