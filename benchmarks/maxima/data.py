@@ -85,7 +85,11 @@ def draw(model: Model, seed: int, most_rows: int = 100_000) -> Sample:
     X = np.c_[np.ones(n), np.transpose(columns)]
     strays = np.zeros((rng.integers(1, 3) if "stray codes" in troubles else 0, n), dtype=bool)
     for marked in strays:
-        rows = rng.choice(n, rng.integers(1, 6) if rng.random() < 0.7 else n // 30, replace=False)
+        rows = rng.choice(
+            n,
+            rng.integers(1, 6) if rng.random() < 0.7 else n // rng.choice([12, 30]),
+            replace=False,
+        )
         column = rng.choice([j for j in range(1, X.shape[1]) if np.ptp(X[:, j]) > 1])
         X[rows, column], marked[rows] = rng.choice(CODES), True
     return Sample(X, y, offset if spread else None, troubles, strays)

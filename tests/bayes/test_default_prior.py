@@ -71,6 +71,11 @@ def test_a_saved_posterior_keeps_its_prior(tmp_path, monkeypatch):
     assert_allclose(loaded.log_marginal_likelihood(), post.log_marginal_likelihood())
 
 
+def test_a_stray_code_in_a_rare_dummy_leaves_its_step():
+    X = np.c_[np.ones(600), np.r_[9999, np.ones(12), np.zeros(587)]]
+    assert default_prior(X, None, 0.0, og.links.Logit())[0].whiten[1, 1] == pytest.approx(1 / 2.5)
+
+
 @pytest.mark.parametrize("strays", [1, 25])
 def test_a_stray_code_does_not_narrow_the_prior(strays):
     x = np.random.default_rng(0).normal(12, 3, 600)

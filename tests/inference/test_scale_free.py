@@ -124,7 +124,7 @@ def test_every_tool_gives_the_same_test(fit):
     p, test = fit.p_values, og.wald_test(fit, "z")
     assert test.name == "Scale-free Wald test"
     assert "Tests: scale-free Wald" in " ".join(str(fit.summary()).split())
-    assert "(1): scale-free Wald tests" in str(og.table(fit))
+    assert "(1): scale-free tests" in str(og.table(fit))
     found = [
         test.p_value,
         og.anova(fit, type="drop", test="wald").p_value["z"],
@@ -186,10 +186,21 @@ def test_a_file_of_the_first_release(name):
     assert_allclose(z_values(old), z_values(new), rtol=0.15 if name == "ordinal" else 1e-4)
 
 
-@pytest.mark.filterwarnings("ignore::ogive.BoundaryWarning")
-def test_a_summary_says_when_the_link_is_too_near_a_step():
-    steep = og.glm("quit ~ male + dex + poly(lex, 2)", shared_csv("weco"), link="stukel")
-    assert "near a step" in " ".join(str(steep).split())
+@pytest.mark.filterwarnings("ignore::ogive.BoundaryWarning", "ignore::ogive.IdentificationWarning")
+@pytest.mark.parametrize("model", [og.glm, og.ordinal])
+def test_a_link_near_a_step_has_likelihood_ratios(model, tmp_path):
+    data, terms = shared_csv("weco"), ["male", "dex", "lex"]
+    fit = model(f"quit ~ {' + '.join(terms)}", data, link="stukel")
+    for term in terms:
+        rest = " + ".join(other for other in terms if other != term)
+        ratio = 2 * (fit.loglik - model(f"quit ~ {rest}", data, link="stukel").loglik)
+        assert fit.p_values[term] == pytest.approx(stats.chi2.sf(ratio, 1), rel=1e-4)
+        assert og.wald_test(fit, term).statistic == pytest.approx(ratio, abs=1e-4)
+    assert "likelihood ratio\n" in str(fit)
+    assert "near a step" in og.wald_test(fit, "male = dex").note
+    robust = fit.with_vcov("HC0")
+    og.save(robust, tmp_path / "fit.ogive")
+    assert_allclose(og.load(tmp_path / "fit.ogive").p_values, robust.p_values, rtol=1e-6)
     assert "near a step" not in " ".join(str(og.glm(WORK, MROZ, link="gosset")).split())
 
 

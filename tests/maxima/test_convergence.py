@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, special
 
 import ogive as og
 from ogive.models.glm_problem import GlmProblem
@@ -127,3 +127,18 @@ def test_a_null_model_that_fails_is_reported(monkeypatch):
     monkeypatch.setattr(GlmProblem, "solve", lambda problem: solve(problem._replace(max_iter=1)))
     with pytest.warns(og.ConvergenceWarning, match="null deviance is NaN"):
         assert np.isnan(fit.null_deviance)
+
+
+@pytest.mark.parametrize("family", ["gamma", og.families.NegativeBinomial(0.01)], ids=str)
+def test_an_exposure_that_was_not_logged(family):
+    """Nearly every row's term is linear at the maximum, where the score must still vanish."""
+    rng = np.random.default_rng(0)
+    X = np.c_[np.ones(64), rng.random((64, 6)) < 0.3]
+    exposure = rng.lognormal(5, 1.5, 64)
+    y = 1.0 + rng.poisson(0.1 * exposure)
+    eta = X @ og.glm(X=X, y=y, offset=exposure, family=family, link="log").coef + exposure
+    if family == "gamma":
+        scores = y * np.exp(-eta) - 1
+    else:
+        scores = y - (y + 0.01) * special.expit(eta - np.log(0.01))
+    assert_allclose(scores @ X, 0, atol=1e-6)

@@ -93,6 +93,16 @@ def test_many_rows(link, count):
     assert_array_equal(fit.coef, og.glm(X=X, y=y, link=link, threads=1).coef)
 
 
+@pytest.mark.filterwarnings("ignore::ogive.BoundaryWarning")
+@pytest.mark.parametrize("step", [12, 40])
+def test_many_codes_call_for_far_heavier_tails(step):
+    """An estimated shape must be as good as any fixed one."""
+    data = og.datasets.mroz().astype(float)
+    data.loc[::step, "klt6"] = data.loc[5::step, "exper"] = 99
+    fixed = [og.glm(WORK, data, link=og.links.Gosset(nu)).loglik for nu in (0.15, 0.3, 1)]
+    assert og.glm(WORK, data, link="gosset").loglik > max(fixed) - 1e-6
+
+
 def test_one_code_is_given_up_and_another_heeded():
     """The second column has no effect, so its coefficient is free to suit its strays."""
     rng = np.random.default_rng(1)

@@ -102,13 +102,12 @@ def coefficient_prior(prior: Any, names: Sequence[str]) -> tuple[CoefficientPrio
     return CoefficientPrior(whiten, mean), f"normal (mean {_figure(mean)}, covariance as given)"
 
 
-def _step(column: Floats, weights: Floats | None) -> float:
+def _step(column: Floats, weights: Floats) -> float:
     """The typical change in a column of two values, or mostly of one; 0 for any other.
 
     The standard deviation of such a column measures how rare the change is, not how large.
     """
-    if weights is not None:
-        column, weights = column[weights > 0], weights[weights > 0]
+    column, weights = column[weights > 0], weights[weights > 0]
     low, high = column.min(), column.max()
     if ((column == low) | (column == high)).all():
         return float(high - low)
@@ -127,7 +126,10 @@ def _without_strays(X: Floats, weights: Floats | None) -> Floats | None:
     A code for a missing value would inflate its column's deviation, and so narrow the prior.
     """
     low, high = np.quantile(X, [0.1, 0.9], axis=0, weights=weights, method="inverted_cdf")
-    reach = np.where(high > low, _STRAY * (high - low), np.inf)
+    reach = _STRAY * (high - low)
+    for j in np.flatnonzero(high == low):
+        steps = np.abs(X[:, j] - low[j]) * (1 if weights is None else weights > 0)
+        reach[j] = _STRAY * np.median(steps[steps > 0]) if steps.any() else 0
     if (kept := (low - reach <= X) & (high + reach >= X)).all():
         return weights
     return np.asarray(kept * (1.0 if weights is None else weights[:, None]))
@@ -149,7 +151,8 @@ def default_prior(
     intercept = np.flatnonzero(constant & (centres != 0))[:1]
     deviations = X - centres * ~constant if len(intercept) else X
     spread = np.sqrt(np.average(deviations**2, axis=0, weights=typical))
-    steps = np.array([_step(column, weights) for column in X.T])
+    cells = np.broadcast_to(1.0 if typical is None else typical.T, X.T.shape)
+    steps = np.array([_step(column, own) for column, own in zip(X.T, cells, strict=True)])
     spread = np.maximum(spread, steps)
     whiten = np.diag(np.where(spread > 0, spread, 1) / (_SLOPE_SCALE * unit))
     text = f"{_SLOPE_SCALE * unit:.3g} for a standard deviation of each column"

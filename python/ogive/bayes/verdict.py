@@ -44,7 +44,7 @@ def missed_modes(target: Target, points: Floats, sampler: str) -> str | None:
     found, (chains, length, size) = target.modes, points.shape
     if len(found) == 1:
         return None
-    remedy = "Try a normal prior, or check the covariates for stray values."
+    remedy = "Raise draws=, check the covariates for stray values, or try lighter tails."
     if sampler != "auto":
         remedy = "Use sampler='auto'."
     if len(modes.that_matter(found)) > modes.MOST_MODES:
@@ -56,8 +56,8 @@ def missed_modes(target: Target, points: Floats, sampler: str) -> str | None:
     nearest = modes.nearest(found, target.from_points(points.reshape(-1, size)))
     seen = np.bincount(nearest, minlength=len(found)) / len(nearest)
     poor = (expected >= _NOTABLE_SHARE) & (seen < expected / _LAPLACE_ERROR)
-    notable = np.flatnonzero(np.maximum(seen, expected) >= _NOTABLE_SHARE)
-    if len(modes.that_matter(found)) > 1:
+    # A slight mode's draws may be only the skewed tail of a narrow one, so they are not judged.
+    if len(notable := np.flatnonzero(expected >= _NOTABLE_SHARE)) > 1:
         visits = nearest.reshape(chains, length) == notable[:, None, None]
         poor[notable] |= diagnostics.mixing(1.0 * visits).ess_bulk < _LEAST_ESS_A_CHAIN * chains
     if not poor.any():

@@ -202,4 +202,4 @@ def confidence_intervals(fit: Fit, level: float, method: str | None, rows: Seque
             f"covariance ({label}). Use method='wald', or profile the fit that with_vcov was "
             "called on."
         )
-    return profile_intervals(model, level, rows)
+    return profile_intervals(fit, level, rows)

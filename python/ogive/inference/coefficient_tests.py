@@ -7,6 +7,7 @@ import numpy as np
 from ogive._types import Floats
 from ogive.inference.model import Fit
 from ogive.inference.scale_free import scale_free
+from ogive.inference.slope_ratios import ratio_statistics
 from ogive.inference.wald import standard_errors, two_sided_p
 
 
@@ -21,6 +22,8 @@ def tests_of_zero(fit: Fit) -> tuple[Floats, Floats, Floats]:
     if (free := scale_free(fit)) is not None:
         values = np.where(parameters.active, parameters.values, np.nan)
         statistics = free.statistics(values, parameters.jacobian)
+        if (roots := ratio_statistics(fit, free)) is not None:
+            statistics = np.where(np.isnan(roots), statistics, roots)
     # Zero is no natural null for a link parameter.
     statistics[parameters.n_coef :] = np.nan
     return errors, statistics, two_sided_p(statistics, fit._model.test_df)

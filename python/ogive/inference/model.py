@@ -104,6 +104,8 @@ class Model(ABC):
     has_kernel_link: ClassVar[bool] = False
     #: What a summary explains under its figures.
     notes: tuple[str, ...] = ()
+    #: The likelihood-ratio statistic of each slope, once a test has needed them.
+    slope_ratios: Floats | None = None
 
     prediction_types: ClassVar[tuple[str, ...]] = ("response", "link")
     #: False for an estimate that does not maximise `objective`.

@@ -15,11 +15,13 @@ from ogive.errors import BoundaryWarning, warn
 from ogive.formula.messages import describe_values
 from ogive.formula.sparse import SparseDesign
 from ogive.inference.glm_view import as_glm, may_have_modes
-from ogive.inference.model import Model
+from ogive.inference.model import Fit, Model
 from ogive.inference.penalised import highest_within
 from ogive.inference.profile_refits import Refit, is_settled, refit_with_coefficient
 from ogive.inference.profile_roots import Path, Point, Profiler, eliminate
 from ogive.inference.profile_shape import ShapeProfiler
+from ogive.inference.scale_free import scale_free
+from ogive.inference.slope_ratios import slope_ratios
 from ogive.inference.wald import critical_value
 from ogive.links.parametric import shape_range
 from ogive.solvers.linear_programs import RowProgram
@@ -33,8 +35,9 @@ _HEAVY_TAILS = 2.0
 _MODEST = 0.1
 
 
-def profile_intervals(model: Model, level: float, rows: Sequence[int]) -> Floats:
+def profile_intervals(fit: Fit, level: float, rows: Sequence[int]) -> Floats:
     """A lower and an upper end for each of these rows of `model.parameters`."""
+    model, ratios = fit._model, slope_ratios(fit._model, scale_free(fit))
     critical, parameters = critical_value(level, model.interval_df), model.parameters
     ends = np.full((len(rows), 2), np.nan)
     if not model.dispersion > 0:
@@ -55,8 +58,10 @@ def profile_intervals(model: Model, level: float, rows: Sequence[int]) -> Floats
                     warn(note, BoundaryWarning)
             elif parameters.active[row]:
                 path = _CoefficientPath(profiler, row, centre)
+                # Zero may be accepted at another mode, which continuation would never reach.
+                inside = 0.0 if ratios is not None and ratios[row] < critical**2 else math.nan
                 for k, side in enumerate((-1, 1)):
-                    end = None if escapes.along(row, side) else path.end(side, critical)
+                    end = None if escapes.along(row, side) else path.end(side, critical, inside)
                     pair[k] = side * math.inf if end is None or end.open else end.value
                     if isinstance(profiler, ShapeProfiler):
                         for bound in profiler.confining(path.latest_shape):

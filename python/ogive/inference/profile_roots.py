@@ -178,9 +178,14 @@ class Path(ABC):
     def root(self, point: Point) -> float:
         return math.sqrt(max(self.profiler.statistic(point.loglik), 0.0))
 
-    def end(self, side: int, critical: float) -> End:
-        """Where r first reaches `critical`, below the estimate (side -1) or above it (+1)."""
+    def end(self, side: int, critical: float, inside: float = math.nan) -> End:
+        """Where r first reaches `critical`, below the estimate (side -1) or above it (+1).
+
+        If a value `inside` is known to fall short of it, the end lies beyond that.
+        """
         end, last, regular = self._follow(side, critical)
+        if side * (inside - end.value) > 0:
+            end, regular = End(inside), False
         if end.open or (regular and not self.may_have_rivals(last)):
             return end
 

@@ -69,6 +69,10 @@ def sandwich(model: Model, recipe: Recipe) -> Covariance:
     covariance = bread.around(meat)
     if (covariance.signs > 0).all():
         return covariance
+    if len(ways) < 2:
+        # Only a difference of meats can be indefinite. This is rounding, along a ridge.
+        kept = covariance.signs > 0
+        return covariance._replace(root=covariance.root * kept, signs=np.ones(len(kept)))
     if recipe.repair:
         return _repaired(model, covariance)
     note = (

@@ -21,6 +21,8 @@ from ogive.links.parametric import shape_range
 
 #: Of a hypothesis's share in the Wald statistic of all slopes. Lower powers reject too often.
 _POWER_OF_SHARE = 4
+#: With this Wald statistic of all slopes, their length is known to within a fifth.
+_AMPLE_WALD = 25.0
 #: The bootstrap replicates needed for each term of the quadratic that gives the scale.
 _REPLICATES_A_TERM = 5
 
@@ -46,11 +48,13 @@ class ScaleFree(NamedTuple):
     evidence: float
     #: Whether `ratio` is that of the slopes alone, at a maximum of the likelihood.
     may_raise: bool
+    slopes: int
 
     @property
     def is_weak(self) -> bool:
         """Whether the Wald statistic of all the slopes has levelled off far below their ratio."""
-        return self.may_raise and self.ratio > 10 and self.wald < self.ratio / 5
+        short = self.wald < min(self.ratio / 2, self.ratio - 10, _AMPLE_WALD)
+        return short and self.may_raise and self.slopes > 1
 
     def statistics(self, values: Floats, jacobian: Floats) -> Floats:
         """The z statistics against zero of linear combinations of the coefficients."""
@@ -135,9 +139,10 @@ def scale_free(fit: Fit) -> ScaleFree | None:
     # The design effect puts the likelihood ratio on the footing of the chosen covariance.
     effect = float(chosen.errors(radial[None])[0]) ** 2 * wald
     ratio, effect = _likelihood_ratio(model), effect if effect > 0 else 1.0
-    evidence = effect * _less_shape(ratio / effect, size - others.shape[1], model)
+    count = size - others.shape[1]
+    evidence = effect * _less_shape(ratio / effect, count, model)
     may_raise = model.is_maximum_likelihood and not log_scales.size
-    return ScaleFree(over_scale(own), chosen, others, wald, ratio, evidence, may_raise)
+    return ScaleFree(over_scale(own), chosen, others, wald, ratio, evidence, may_raise, count)
 
 
 def _estimated(model: Model) -> Ints:

@@ -16,12 +16,14 @@ from ogive.formula.layout import Term
 from ogive.formula.messages import describe_values, quote
 from ogive.inference.covariance import Covariance
 from ogive.inference.model import Fit, Model
-from ogive.inference.scale_free import has_free_scale, scale_free, scaled_coordinates
+from ogive.inference.scale_free import ScaleFree, scale_free, scaled_coordinates
 from ogive.inference.significance import HypothesisTest, chi_squared_tail, f_tail, model_of
+from ogive.inference.slope_ratios import ratio_statistics
 from ogive.inference.wald_test_text import parse_hypotheses
 
 #: A variance this small beside the largest, both relative to the model's own, is rounding.
 _SINGULAR = 1e-11
+_NEAR_A_STEP = "The link is so near a step that a Wald test is unreliable. Use og.lr_test."
 
 
 class SingularCovarianceError(DataError):
@@ -118,15 +120,27 @@ def restrictions_test(fit: Fit, restrictions: Restrictions, form: str, null: str
     model, label = fit._model, fit._covariance.label
     statistic, df = wald_statistic(fit, restrictions), len(restrictions.estimates)
     note = "" if label == model.default_information else f"Covariance: {label}"
-    name = "Wald test"
-    if has_free_scale(fit) and restrictions.homogeneous:
-        name = "Scale-free Wald test"
-    elif has_free_scale(fit):
+    name, free = "Wald test", scale_free(fit)
+    if free is not None and not restrictions.homogeneous:
         note = f"{note}\nThe hypothesis depends on the link's shape, or on its scale.".lstrip()
+    elif free is not None and not math.isnan(root := _ratio_root(fit, free, restrictions)):
+        name, statistic = "Likelihood-ratio test", root**2
+    elif free is not None:
+        name = "Scale-free Wald test"
+        note = f"{note}\n{_NEAR_A_STEP * free.is_weak}".strip()
     if form == "chisq":
         return HypothesisTest(name, null, statistic, df, chi_squared_tail(statistic, df), note)
     p = f_tail(statistic / df, df, model.df_resid)
     return HypothesisTest(name, null, statistic / df, df, p, note, df_resid=model.df_resid)
+
+
+def _ratio_root(fit: Fit, free: ScaleFree, restrictions: Restrictions) -> float:
+    """The summary's statistic, if that is a likelihood ratio's and this is its hypothesis."""
+    if not free.is_weak or len(restrictions.jacobian) != 1:
+        return math.nan
+    same = (fit._model.parameters.jacobian == restrictions.jacobian).all(axis=1)
+    roots = ratio_statistics(fit, free) if same.any() else None
+    return math.nan if roots is None else float(roots[same][0])
 
 
 def wald_statistic(fit: Fit, restrictions: Restrictions, less: Restrictions | None = None) -> float:

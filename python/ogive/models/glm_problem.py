@@ -25,6 +25,9 @@ from ogive.solvers.separation import Separation, find_separation
 from ogive.solvers.shape_search import deviance_scale
 from ogive.solvers.sparse_separation import NEAR_LIMIT, find_sparse_separation
 
+#: The range of an offset under the log link, beyond which a failed search is tried another way.
+_WIDE_OFFSET = 20.0
+
 
 class GlmProblem(NamedTuple):
     """The data and the settings of one fit. `_replace` gives a related problem."""
@@ -74,6 +77,8 @@ class GlmProblem(NamedTuple):
         if start is not None:
             plan = plan._replace(given=lambda objective: self._in_basis(objective, start))
         solution = driver.solve(self.likelihood(), plan)
+        if solution.maximum.status != "converged" and self._offset_range() > _WIDE_OFFSET:
+            solution = self._by_growing_offset(solution, plan)
         if solution.maximum.status == "infeasible" and not len(plan.shapes.standard):
             raise self._no_start_error()
         return solution
@@ -94,6 +99,28 @@ class GlmProblem(NamedTuple):
         if doubtful:
             solution = driver.past_plateau(solution, self._plan())
         return solution, assess(solution, self.link)
+
+    def _offset_range(self) -> float:
+        return 0.0 if self.offset is None or self.link.name != "log" else float(np.ptp(self.offset))
+
+    def _by_growing_offset(self, first: Solution, plan: driver.Plan) -> Solution:
+        """The better of `first` and the end of a path along which the offset doubles.
+
+        Under a very wide offset most rows' terms are linear, and Newton's method sees no curvature
+        until it is close. The maximum then doubles with the offset, so each predicts the next.
+        """
+        assert self.offset is not None
+        halvings = math.ceil(math.log2(self._offset_range() / _WIDE_OFFSET)) + 2
+        coef, shape, basis = None, first.maximum.shape, self._basis(first.objective)
+        for share in 2.0 ** np.arange(-halvings, 1):
+            likelihood = self._replace(offset=share * self.offset).likelihood().rebased(basis)
+            objective, start, _ = likelihood.start(shape, 0)
+            if objective is None:
+                return first
+            found = objective.maximize(start if coef is None else 2 * coef, shape, plan.max_iter)
+            coef = found.coef
+        better = found.status == "converged" or found.loglik > first.maximum.loglik
+        return first._replace(maximum=found, sound=None) if better else first
 
     def _plan(self, may_defer: bool = False) -> driver.Plan:
         return driver.Plan(

@@ -104,7 +104,7 @@ class _Profile:
         # The means hardly move with theta, so most of the way is gone without refitting them.
         at_means = functools.partial(likelihood.derivatives, means=near.means)
         theta = (
-            climb(at_means, theta, likelihood.largest, 100, 0.01)[0] if theta < math.inf else theta
+            climb(at_means, theta, likelihood.largest, 6, 0.01)[0] if theta < math.inf else theta
         )
         if theta == math.inf:
             return theta, True

@@ -15,6 +15,7 @@ from ogive.inference.coefficient_tests import tests_of_zero
 from ogive.inference.glm_view import as_glm
 from ogive.inference.model import Fit
 from ogive.inference.scale_free import scale_free
+from ogive.inference.slope_ratios import slope_ratios
 from ogive.report import layout
 from ogive.report.layout import Grid, escape_html
 
@@ -26,9 +27,10 @@ _SCALE_FREE = (
     "link's shape. The tests leave it out, so a statistic is not the estimate over its error, and "
     "such an interval can cover zero although the p-value is small."
 )
+_BY_RATIOS = " The link is too near a step for Wald tests, so a slope's is its likelihood ratio's."
 _WEAK = (
-    " The link is so near a step that these tests can be much too conservative: "
-    "og.anova(fit, type='drop', test='lr') has the likelihood ratios."
+    " The link is so near a step that these tests are unreliable. With the rows in memory, the "
+    "summary has likelihood ratios in their place."
 )
 
 
@@ -45,8 +47,10 @@ class Summary:
         self._notes = (*model.convergence.messages, *fit._covariance.notes)
         self._remarks = (*model.notes, *cautions_of(fit), *few_clusters_note(fit._covariance.label))
         if (free := scale_free(fit)) is not None:
-            self._facts.append(("Tests", "scale-free Wald"))
-            self._remarks = (_SCALE_FREE + _WEAK * free.is_weak, *self._remarks)
+            by_ratios = slope_ratios(model, free) is not None
+            self._facts.append(("Tests", "likelihood ratio" if by_ratios else "scale-free Wald"))
+            more = _BY_RATIOS if by_ratios else _WEAK * free.is_weak
+            self._remarks = (_SCALE_FREE + more, *self._remarks)
 
     def to_frame(self) -> pd.DataFrame:
         """The estimate, se, statistic and p_value of each coefficient and link parameter."""

@@ -165,7 +165,7 @@ def table(
     free = [h for h, fit in pairs if not isinstance(fit, Standalone) and has_free_scale(fit)]
     if free:
         legend.append(
-            f"{', '.join(free)}: scale-free Wald tests; errors and intervals include the scale "
+            f"{', '.join(free)}: scale-free tests; errors and intervals include the scale "
             "that moves with the link's shape."
         )
     faults = [

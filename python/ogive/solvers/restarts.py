@@ -7,6 +7,7 @@ Every step from a start on all the rows leads to the first, so these starts leav
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -27,6 +28,7 @@ _PATIENCE, _ROWS_OF_PATIENCE = 24, 600_000
 #: With more coefficients than this, a random start has no chance of a better mode.
 _MOST_COEFFICIENTS = 50
 _ROWS_IN_SAMPLE = 8192
+_HEAVIER = 1.0, 3.0, 10.0
 _RESCALINGS = 3, 1 / 3, 10, 0.1
 _NO_ROWS = np.empty(0, np.intp)
 
@@ -79,15 +81,15 @@ class Restarts:
             self._try_with_and_without(outliers)
         if doubtful or len(self.peaks) > 1:
             self._try_each(groups)
+            self._try_heavier(outliers)
             if len(first.coef) <= _MOST_COEFFICIENTS:
                 self._try_at_random(outliers)
         return self.peaks
 
-    @property
-    def _heavy(self) -> Floats:
-        """Under light tails no row is given up, so the starts are at a shape that allows it."""
-        shapes = self._plan.shapes
-        return np.clip(shapes.heavy, shapes.lower, shapes.upper)
+    def _shape(self, heaviness: float = 1.0) -> Floats:
+        """Under light tails no row is given up, so the starts are at shapes that allow it."""
+        standard, lower, upper, _, heavy = self._plan.shapes
+        return np.clip(standard + heaviness * (heavy - standard), lower, upper)
 
     def _sample_without(self, rows: Ints) -> _core.RowObjective:
         """Enough of the other rows for a start. A sparse design needs all, for its rare levels."""
@@ -118,7 +120,9 @@ class Restarts:
         gap = coef - best.coef
         foreseen = gap @ best.information[:size, :size] @ gap / 2
         fall = best.loglik - self._objective.evaluate(coef, best.shape, "none").loglik
-        return bool(abs(fall - foreseen) < 0.3 * foreseen + 0.5 * self._scale)
+        # Probit's tails are parabolas too, however far out the outliers then lie.
+        near = foreseen < 0.2 * abs(best.loglik)
+        return bool(near and abs(fall - foreseen) < 0.3 * foreseen + 0.5 * self._scale)
 
     def _is_irregular(self, outliers: Ints) -> bool:
         """Whether the search was slow, or the observed information is far from the expected.
@@ -145,17 +149,29 @@ class Restarts:
 
     def _try_with_and_without(self, outliers: Ints) -> None:
         if len(outliers):
-            self._try_fit(self._sample_without(outliers), self._heavy)
-        self._try_fit(self._rows, self._heavy)
+            self._try_fit(self._sample_without(outliers), self._shape())
+        self._try_fit(self._rows, self._shape())
         if self._plan.rescue is not None:
-            self._try(self._plan.rescue(self._rows), self._heavy)
+            self._try(self._plan.rescue(self._rows), self._shape())
 
     def _try_each(self, groups: list[Ints]) -> None:
         """Fits with one group alone left out, or alone kept."""
         for k, group in enumerate(groups if len(groups) > 1 else ()):
             others = np.concatenate(groups[:k] + groups[k + 1 :])
             for left_out in (group, others) if len(groups) > 2 else (group,):
-                self._try_fit(self._rows.excluding(left_out), self._heavy)
+                self._try_fit(self._rows.excluding(left_out), self._shape())
+
+    def _try_heavier(self, outliers: Ints) -> None:
+        """Each row that is given up costs less under heavier tails, so many call for far more."""
+        shapes, rough = self._plan.shapes, 0.1 * self._scale
+        if not shapes.free or not len(outliers):
+            return
+        others, coef, _ = self._sample_without(outliers).start(shapes.standard, 0)
+        if others is None:
+            return
+        for near, shape in itertools.pairwise(map(self._shape, _HEAVIER)):
+            coef = others.follow(coef, near, shape, 30, rough).coef
+            self._try(coef, shape)
 
     def _try_at_random(self, outliers: Ints) -> None:
         """In turn: a fit to a few rows, a change of scale, and a jump of some standard errors."""
@@ -164,7 +180,7 @@ class Restarts:
         typical = self._rows.excluding(outliers)
         for attempt in range(4 * patience):
             best, (turn, kind) = self.peaks[0], divmod(attempt, 3)
-            shape = self._heavy if attempt % 6 in (2, 4) else best.shape
+            shape = self._shape() if attempt % 6 in (2, 4) else best.shape
             if kind == 0:
                 left_out = random.permutation(count)[min(count // 2, size * (5, 15)[turn % 2]) :]
                 rows = typical if turn % 4 < 2 else self._rows
@@ -187,7 +203,7 @@ class Restarts:
             self._try(coef, shapes.lower)
             return
         held = self._objective.restricted(coef, np.empty((len(coef), 0)))
-        for shape in (self.peaks[0].shape, self._heavy):
+        for shape in (self.peaks[0].shape, self._shape()):
             suited = held.climb(coef[:0], shape, shapes.lower, shapes.upper, 50, self.rough)
             self._try(coef, suited.shape)
 

@@ -13,6 +13,8 @@ from ogive._types import Floats
 from ogive.inference.cautions import cautions_of
 from ogive.inference.effects_aliasing import Dependences
 from ogive.inference.model import Model, Optimum
+from ogive.inference.scale_free import scale_free
+from ogive.inference.slope_ratios import slope_ratios
 from ogive.links import Link, ParametricLink
 from ogive.links.parametric import shape_range
 from ogive.models.parameters import working_positions
@@ -44,7 +46,9 @@ def write_fit(fit: Result[Any], rows: bool, optimum: Optimum | None = None) -> R
     model, chosen = fit._model, fit._chosen_covariance
     optimum, (title, figures) = optimum or model.optimum, model.describe()
     unrepeatable = [] if rows else cautions_of(fit)
+    ratios = slope_ratios(model, scale_free(Result(model)))
     return {
+        **({} if ratios is None else {"slope_ratios": ratios.tolist()}),
         "parameters": {"names": model.parameters.names, "values": model.parameters.values.tolist()},
         "link": write_link(model.requested_link),
         "nobs": model.nobs,
@@ -128,6 +132,8 @@ def finish(kind: type[ResultT], model: Model, field: Field, context: Context) ->
     model.covariance = read_covariance(field["covariance"], model, False)
     pairs = zip(field["aliasing"].each(len(model.indexes)), model.indexes, strict=True)
     model.dependences = [_read_aliasing(item, len(index.coef) + 1) for item, index in pairs]
+    if "slope_ratios" in field.value:
+        model.slope_ratios = field["slope_ratios"].numbers(len(model.parameters.names))
     chosen = field["chosen_covariance"]
     return kind(model, read_covariance(chosen, model, context.rows) if chosen else None)
 
