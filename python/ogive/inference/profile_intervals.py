@@ -163,6 +163,9 @@ class _CoefficientPath(Path):
         self._modes: list[Floats] = []
         self._separated = profiler.model.convergence.status == "separation"
         self.start = self._point(float(contrast @ maximum.coef), maximum.coef, maximum, sums)
+        if self._separated:
+            # The curvature may be mere rounding, and suggest a step of any length.
+            self.first_step = max(abs(self.start.value), 1.0)
 
     def at(self, near: Point, value: float) -> Point | None:
         profiler, shapes = self.profiler, self.profiler.shapes
