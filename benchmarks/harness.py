@@ -94,6 +94,7 @@ class Outcome:
     details: Sequence[Sequence[str]] = ()
     #: How far our time is from what the machine allows.
     limit: str = ""
+    headings: Sequence[str] = ("Library", "Time", "Error", "Settings")
 
 
 @dataclass
@@ -339,7 +340,7 @@ def print_table(outcomes: Sequence[Outcome], judged: bool) -> None:
     for outcome in outcomes:
         if outcome.details:
             print(f"\n**{outcome.work.split(';')[0]}**\n")
-            _print_markdown(("Library", "Time", "Error", "Settings"), outcome.details)
+            _print_markdown(outcome.headings, outcome.details)
 
 
 def _print_markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

@@ -9,7 +9,7 @@ from benchmarks.maxima import trial
 from benchmarks.maxima.data import MODELS
 
 #: The search was developed on the seeds below this.
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 SAMPLES, STARTS = 100, 24
 
 
@@ -47,6 +47,7 @@ def misses(options: Options, *, concave: bool) -> list[Outcome]:
             result=f"{rate:.2%} quiet misses",
             target="none" if concave else "under 1%",
             met=met,
+            headings=("Model", "Fits and misses"),
             details=[[str(model), in_words(counts)] for model, counts in each.items()],
         )
     ]

@@ -66,7 +66,11 @@ class Search {
     for (int obstructed = 0;; ++fit_.iterations) {
       Vector step = solve(fit_.sums.score.head(k));
       double size = traits_.metric.relative(step, fit_.coef);
-      if (!(size < kAbsurdStep)) step = steepest_ascent(), size = kLongestStep;
+      // Far up an exponential wall the curvature is all rounding too, and can be much too large:
+      // no true step so short could promise so much.
+      const bool stuck =
+          size < kRelativeStep && step.dot(fit_.sums.score.head(k)) > 1 + traits_.metric.floor;
+      if (stuck || !(size < kAbsurdStep)) step = steepest_ascent(), size = kLongestStep;
       fit_.last_step = size;
       fit_.decrement = std::abs(step.dot(fit_.sums.score.head(k)));
       if (fit_.decrement < options_.rough) return Status::converged;

@@ -142,3 +142,25 @@ def test_an_exposure_that_was_not_logged(family):
     else:
         scores = y - (y + 0.01) * special.expit(eta - np.log(0.01))
     assert_allclose(scores @ X, 0, atol=1e-6)
+
+
+@pytest.mark.parametrize("model", [og.glm, og.ordinal])
+@pytest.mark.parametrize("far", [45, 70, 300])
+def test_a_row_outside_the_sample_that_it_puts_far_up_a_wall(model, far):
+    """Under loglog its term is -exp(-eta), whose curvature is then lost in rounding."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=40_000)
+    y = rng.gumbel(size=len(x)) > x
+    x[200], y[200] = far, True
+    fit = model("y ~ x", {"x": x, "y": y}, link="loglog")
+    # The mirror image is cloglog, and its row comes first so that every sample has it.
+    mirror = model("y ~ x", {"x": np.roll(x, -200), "y": ~np.roll(y, -200)}, link="cloglog")
+    assert fit.loglik == pytest.approx(mirror.loglik)
+    assert fit.loglik > 40_000 * np.log(0.5)
+
+
+@pytest.mark.parametrize("slope", [-20, -100])
+def test_a_start_far_up_a_wall(slope):
+    data = og.datasets.mroz()
+    fit = og.glm("inlf ~ klt6", data, link="loglog", start=[0, slope])
+    assert_allclose(fit.coef, og.glm("inlf ~ klt6", data, link="loglog").coef)

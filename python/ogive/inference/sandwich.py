@@ -69,8 +69,9 @@ def sandwich(model: Model, recipe: Recipe) -> Covariance:
     covariance = bread.around(meat)
     if (covariance.signs > 0).all():
         return covariance
-    if len(ways) < 2:
-        # Only a difference of meats can be indefinite. This is rounding, along a ridge.
+    scale = np.sqrt(np.abs(np.diag(meat))) + 1e-150
+    if np.linalg.eigvalsh(meat / scale / scale[:, None])[0] > -1e-12:
+        # The meat is not indefinite, so this is its rounding, which a ridge has magnified.
         kept = covariance.signs > 0
         return covariance._replace(root=covariance.root * kept, signs=np.ones(len(kept)))
     if recipe.repair:

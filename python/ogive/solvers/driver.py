@@ -157,7 +157,9 @@ def _from_sample(
             guess_error=2 * math.sqrt(sample.size / sample.rows),
             may_defer=plan.may_defer,
         )
-    if maximum.status == "infeasible" or (len(shape) and maximum.status != "converged"):
+    # The sample's estimate can put some other row so far out that the way back takes too long.
+    lost = maximum.status in ("infeasible", "exhausted", "stalled")
+    if lost or (len(shape) and maximum.status != "converged"):
         return None
     return _well_conditioned(_highest(Solution(objective, maximum, kept, search), plan), plan)
 
