@@ -10,7 +10,8 @@ from benchmarks.maxima.data import MODELS
 
 #: The search was developed on the seeds below this.
 FIRST_SEED = 2000
-SAMPLES, STARTS = 100, 24
+#: The data sets for each model, and the independent search's starts, by whether it is concave.
+SAMPLES, STARTS = {True: 250, False: 100}, {True: 2, False: 24}
 
 
 def counted(trials) -> collections.Counter:
@@ -32,8 +33,8 @@ def in_words(counts) -> str:
 
 def misses(options: Options, *, concave: bool) -> list[Outcome]:
     models = [model for model in MODELS if model.concave == concave]
-    seeds = range(FIRST_SEED, FIRST_SEED + (2 if options.quick else SAMPLES))
-    starts = itertools.repeat(2 if concave else STARTS)
+    seeds = range(FIRST_SEED, FIRST_SEED + (2 if options.quick else SAMPLES[concave]))
+    starts = itertools.repeat(STARTS[concave])
     with ProcessPoolExecutor(2) as pool:
         each = {m: counted(pool.map(trial.run, [m] * len(seeds), seeds, starts)) for m in models}
     total = sum(each.values(), collections.Counter())

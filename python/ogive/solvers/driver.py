@@ -185,7 +185,10 @@ def _well_conditioned(solution: Solution, plan: Plan) -> Solution:
     if inflation == math.inf:
         return solution
     size = objective.size
-    upper = np.linalg.cholesky(maximum.information[:size, :size]).T
+    try:
+        upper = np.linalg.cholesky(maximum.information[:size, :size]).T
+    except np.linalg.LinAlgError:
+        return solution  # it is singular but for rounding, which no basis can mend
     coef = upper @ maximum.coef
     objective = objective.rebased(np.asarray(np.linalg.inv(upper), dtype=float))
     objective = objective.start(plan.shapes.standard, 0)[0] or objective
