@@ -225,7 +225,10 @@ class ShapeSearch:
             if here.status == "infeasible":
                 return
             before, fall = fall, best.loglik - here.loglik - here.decrement / 2
-            deepest = max(deepest, fall) if here.status == "converged" else deepest
+            if here.status == "converged":
+                deepest = max(deepest, fall)
+            else:
+                fall = best.loglik - here.loglik  # what a further step promises cannot be trusted
             if fall < 0.6 * deepest:
                 yield here
             # A profile that has levelled off is near its limit.
