@@ -180,10 +180,8 @@ class _ShapePath(Path):
 
     def may_have_rivals(self, point: Point) -> bool:
         """Where the support ends, each row that crosses the end folds the other's profile."""
-        if len(self.profiler.shapes.free) < 2:
-            return False
-        support = self.profiler.link._core_link.quantile(np.array([0.0, 1.0]), point.maximum.shape)
-        return bool(np.isfinite(support).any())
+        shapes = self.profiler.shapes
+        return len(shapes.free) > 1 and shapes.ends_support(point.maximum.shape)
 
     def _point(self, maximum: _core.Maximum) -> Point:
         size = self.profiler.size

@@ -85,6 +85,11 @@ class ShapeRange(NamedTuple):
         with np.errstate(all="ignore"):
             return float(np.log10((eta[2::2] - eta[0]) / (eta[1::2] - eta[0])).max())
 
+    def ends_support(self, shape: Floats) -> bool:
+        """Whether the probability reaches 0 or 1 at a finite predictor."""
+        ends = np.array([0.0, 1.0])
+        return self.link is not None and bool(np.isfinite(self.link.quantile(ends, shape)).any())
+
     @property
     def free(self) -> list[int]:
         """The positions of the parameters to estimate."""

@@ -249,20 +249,16 @@ class GlmProblem(NamedTuple):
     def _along_edge(self, solution: Solution, design: Design) -> tuple[Solution, Convergence]:
         """The maximum under the constraints, by a logarithmic barrier that falls to nothing."""
         objective, shape = solution.objective, np.empty(0)
-        coef, unit, first = (
-            self._feasible_start(objective),
-            self.outcome.total_weight / self.outcome.nobs,
-            1,
-        )
+        coef, strongest = self._feasible_start(objective), 1
         if not self.is_concave:
             # A strong barrier would forget which of several modes the search had chosen.
-            coef, first = 1e-3 * coef + (1 - 1e-3) * solution.maximum.coef, 3
-        scale = (
-            1.0
-            if self.family._is_discrete
-            else deviance_scale(objective, solution.maximum.loglik) / unit
-        )
-        for share in scale * 10.0 ** -np.arange(first, 12):
+            coef, strongest = 1e-3 * coef + (1 - 1e-3) * solution.maximum.coef, 3
+        unit = self.outcome.total_weight / self.outcome.nobs
+        shares = 10.0 ** -np.arange(strongest, 12)
+        if not self.family._is_discrete:
+            # Such a likelihood has the units of its dispersion, and so must the barrier.
+            shares *= deviance_scale(objective, solution.maximum.loglik) / unit
+        for share in shares:
             barrier = self._with_barrier(objective, share)
             maximum = barrier.maximize(
                 coef, shape, self.max_iter, 1e-3 * share * unit, stop_when_flat=False

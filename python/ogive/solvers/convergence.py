@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from ogive import _core
 from ogive.errors import BoundaryWarning, ConvergenceWarning, IdentificationWarning, warn
 from ogive.links import Link, ParametricLink
+from ogive.links.parametric import shape_range
 from ogive.solvers.driver import Solution
 from ogive.solvers.shape_search import ShapeSearch
 
@@ -137,9 +136,8 @@ def assess(solution: Solution, link: Link) -> Convergence:
 def _is_corner(maximum: _core.Maximum, link: Link) -> bool:
     """Each row that reaches the end of a link's support makes one, where steps stall or cycle."""
     cycling = maximum.status == "exhausted" and maximum.decrement < _GAIN_IN_A_CYCLE
-    if not (maximum.status == "stalled" or cycling) or not isinstance(link, ParametricLink):
-        return False
-    return bool(np.isfinite(link._core_link.quantile(np.array([0.0, 1.0]), maximum.shape)).any())
+    stuck = maximum.status == "stalled" or cycling
+    return stuck and shape_range(link).ends_support(maximum.shape)
 
 
 def _identification(link: ParametricLink, search: ShapeSearch, solution: Solution) -> list[Finding]:

@@ -198,7 +198,8 @@ class ShapeSearch:
         last, rises = best, []
         precise, self.rough = self.rough, _ROUGH_ON_A_WALK * self._unit
         for point in self.walk(best, index, step, 1.3):
-            rises += [point] * (point.loglik > last.loglik)
+            if point.loglik > last.loglik:
+                rises.append(point)
             last = point
             self.depths[index] = max(self.depths[index], best.loglik - point.loglik)
             if point.loglik < best.loglik - self._depth:
